@@ -1,0 +1,23 @@
+"""The ways in which an analysis stops early. A message names the cause and the fix."""
+
+
+class LocalsusError(Exception):
+    """Shown to the user as it is, without a traceback."""
+
+    exit_code = 2
+
+
+class ConfigError(LocalsusError):
+    """Bad usage or config; no model call was spent."""
+
+
+class ModelError(LocalsusError):
+    """The model, or the machinery that runs it, failed. Finished evaluations are kept."""
+
+    exit_code = 3
+
+
+class PendingPoints(LocalsusError):
+    """The analysis waits for the user to evaluate the points in `pending.csv`."""
+
+    exit_code = 5

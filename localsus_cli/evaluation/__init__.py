@@ -1,0 +1,1 @@
+"""The one gate to the model: budget, journal and workers."""

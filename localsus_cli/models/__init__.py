@@ -1,0 +1,1 @@
+"""Limit states: functions of the physical inputs."""

@@ -1,0 +1,37 @@
+"""The two kinds of model. Both take physical values, one row per point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol, runtime_checkable
+
+from localsus_cli.arrays import Array
+
+# Benchmarks and expressions: `(n, d)` to `(n,)`, picklable, and too cheap to journal.
+Formula = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The outcome at one point, after any retries. A failure is a value, so it survives any transport."""
+
+    g: float | None  # None when the run failed
+    seconds: float
+    outputs: dict[str, float] = field(default_factory=dict)
+    error: str | None = None  # the cause, with the end of stderr
+    folder: str | None = None  # where the run's files were kept
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A user's own model, whose every evaluation is paid for. Picklable."""
+
+    @property
+    def vectorized(self) -> bool:
+        """Whether one call on many points is cheaper than a call on each."""
+
+    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+        """Run the model at `(n, d)` points. Run folders, if it needs any, go under `scratch`."""
+
+    def fingerprint(self) -> dict[str, str]:
+        """What decides the model's values, by part, so that a refusal can name the part that changed."""

@@ -1,0 +1,1 @@
+"""The subset-simulation driver, its Markov step and error estimates."""
