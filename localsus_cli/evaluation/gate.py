@@ -1,0 +1,83 @@
+"""The one gate to the model: it counts calls, holds the cap and never evaluates a point twice."""
+
+import hashlib
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+
+
+def point_keys(points: Array) -> list[bytes]:
+    """A short key per row, equal for equal rows."""
+    rows = np.ascontiguousarray(points + 0.0)  # adding zero turns -0.0 into 0.0
+    return [hashlib.blake2b(row.data, digest_size=16).digest() for row in rows]
+
+
+class Gate:
+    """Meets `methods.contract.LimitState` for a function of `(n, d)` standard normal points."""
+
+    # Only plain Monte Carlo gets past this many points, and its draws never repeat.
+    points_remembered: float = 250_000
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        dimension: int,
+        max_calls: int | None = None,
+        on_change: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.dimension = dimension
+        self.rounds = 0
+        self.failed_calls = 0
+        self.calls_by_purpose: Counter[str] = Counter()
+        self.seconds = 0.0  # wall time inside the function
+        self._function = function
+        self._max_calls = math.inf if max_calls is None else max_calls
+        self._on_change = on_change
+        self._known: dict[bytes, float] = {}
+
+    @property
+    def calls(self) -> int:
+        return self.calls_by_purpose.total()
+
+    @property
+    def remaining(self) -> float:
+        return self._max_calls - self.calls
+
+    def __call__(self, points: Array, purpose: str) -> Array:
+        points = np.asarray(points, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != self.dimension:
+            raise ValueError(f"Expected points of shape (n, {self.dimension}), not {points.shape}.")
+        if len(self._known) + len(points) > self.points_remembered:
+            return self._run_round(points, purpose) if len(points) else np.empty(0)
+        keys = point_keys(points)
+        new_rows = {key: row for row, key in enumerate(keys) if key not in self._known}
+        if new_rows:
+            values = self._run_round(points[list(new_rows.values())], purpose)
+            self._known.update(zip(new_rows, values.tolist(), strict=True))
+        return np.array([self._known[key] for key in keys], dtype=np.float64)
+
+    def adopt_recorded(self) -> tuple[Array, Array]:
+        return np.empty((0, self.dimension)), np.empty(0)
+
+    def _run_round(self, points: Array, purpose: str) -> Array:
+        if len(points) > self.remaining:
+            raise RuntimeError(f"The method asked for {len(points)} calls with {self.remaining} left.")
+        started = time.perf_counter()
+        values = self._evaluate(points, purpose)
+        self.seconds += time.perf_counter() - started
+        self.rounds += 1
+        self._count(values, purpose)
+        return values
+
+    def _evaluate(self, points: Array, purpose: str) -> Array:
+        return np.asarray(self._function(points), dtype=np.float64)
+
+    def _count(self, values: Array, purpose: str) -> None:
+        self.calls_by_purpose[purpose] += len(values)
+        self.failed_calls += int(np.isinf(values).sum())
+        self._on_change()
