@@ -1,0 +1,147 @@
+"""One summary and one list of warnings from any number of independent repeats."""
+
+import math
+import re
+from collections.abc import Sequence
+from statistics import fmean, median, stdev
+
+from scipy.special import stdtrit
+
+from localsus_cli.reports.record import Z95, Record, finite, reliability_index
+
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
+
+
+def summarise(runs: Sequence[Record], reference: float | None) -> Record:
+    reached = [run for run in runs if run["pf"] is not None]
+    pf, ci95, cov = _estimate(runs, reached)
+    complete = all(run["status"] == "ok" for run in runs)
+    summary: Record = {
+        "status": "not-reached" if pf is None else "ok" if complete else "imprecise",
+        "pf": pf,
+        "ci95": ci95,
+        "cov": cov,
+        "beta": reliability_index(pf),
+        "calls_mean": fmean(run["calls"] for run in runs),
+        "calls_total": sum(run["calls"] for run in runs),
+        "rounds_mean": fmean(run["rounds"] for run in runs),
+        "failed_calls": sum(run["failed_calls"] for run in runs),
+        "crashed_probability": fmean(run["crashed_probability"] for run in reached or runs),
+        "surrogate": _pool_surrogates([run["surrogate"] for run in runs if run["surrogate"]]),
+    }
+    if len(runs) > 1:
+        summary["pf_std"] = stdev(run["pf"] for run in reached) if len(reached) > 1 else None
+    if reference:
+        # A repeat without an estimate has missed all of the reference.
+        errors = [(run["pf"] or 0.0) / reference - 1 for run in runs]
+        summary["reference"] = reference
+        summary["relative_error"] = None if pf is None else finite(pf / reference - 1)
+        summary["relative_rmse"] = None if pf is None else finite(math.hypot(*errors) / math.sqrt(len(runs)))
+    return summary
+
+
+def _estimate(
+    runs: Sequence[Record], reached: Sequence[Record]
+) -> tuple[float | None, list[float], float | None]:
+    if not reached:
+        return None, [0.0, max(run["ci95"][1] for run in runs)], None
+    pf, (low, high), cov = _mean(reached)
+    if len(reached) == len(runs):
+        return pf, [low, high], cov
+    # The others lie anywhere from zero to their bounds. Counting them as zero would flatter the design,
+    # so only the interval's lower end does, and its upper end never falls below that of the rest.
+    share = len(reached) / len(runs)
+    bounds = [run["ci95"][1] for run in runs if run["pf"] is None]
+    low, high = share * low, max(high, share * high + (1 - share) * fmean(bounds))
+    return pf, [low, high], max(cov or 0.0, (high - low) / (2 * Z95 * pf))
+
+
+def _mean(runs: Sequence[Record]) -> tuple[float, list[float], float | None]:
+    """The mean, with the wider of two intervals: from the repeats' own errors, and from their scatter.
+
+    A few repeats may agree by chance, and many may show an error that none of them could see alone.
+    """
+    count = len(runs)
+    if count == 1:
+        return runs[0]["pf"], list(runs[0]["ci95"]), runs[0]["cov"]
+    pf = fmean(run["pf"] for run in runs)
+    own = math.hypot(*((run["cov"] or 0.0) * run["pf"] / pf for run in runs)) / count
+    scatter = stdev(run["pf"] / pf for run in runs) / math.sqrt(count)
+    # A repeat's own interval is wider than a normal one when its CoV is itself uncertain; that averages out.
+    own_quantile = Z95 + max(0.0, median(map(_quantile, runs)) - Z95) / count
+    # The repeats' own CoVs back up the scatter, which earns it two more degrees of freedom.
+    width = math.exp(max(own_quantile * own, float(stdtrit(count + 1, 0.975)) * scatter))
+    low, high = pf / width, min(1.0, pf * width)
+    if scatter == own == 0:
+        low, high = min(run["ci95"][0] for run in runs), max(run["ci95"][1] for run in runs)
+    return pf, [low, high], max(own, scatter)
+
+
+def _quantile(run: Record) -> float:
+    return math.log(run["ci95"][1] / run["pf"]) / run["cov"] if run["cov"] else Z95
+
+
+def _pool_surrogates(scores: Sequence[Record]) -> Record | None:
+    if not scores:
+        return None
+    counts = [score["points"] for score in scores]
+    norms = [(score["rmse"] or 0.0) * math.sqrt(score["points"]) for score in scores]
+    return {
+        "points": sum(counts),
+        "coverage95": fmean([score["coverage95"] for score in scores], counts),
+        "median_error": median(score["median_error"] or 0.0 for score in scores),
+        "rmse": finite(math.hypot(*norms) / math.sqrt(sum(counts))),
+        "sign_mistakes": sum(score["sign_mistakes"] for score in scores),
+    }
+
+
+def collect_warnings(runs: Sequence[Record], summary: Record, on_error: str | None) -> list[str]:
+    warnings = []
+    missed = [run["repeat"] for run in runs if run["pf"] is None]
+    if 0 < len(missed) < len(runs):
+        warnings.append(
+            f"{len(missed)} of {len(runs)} repeats did not reach failure ({name_repeats(missed)}). "
+            "P_F is the mean of the others, and its interval allows for any value up to the bounds of these. "
+            "Raise max_calls or samples_per_level."
+        )
+    if summary["failed_calls"]:
+        warnings.append(_crash_warning(summary, on_error))
+    return warnings + _distinct_warnings(runs)
+
+
+def _crash_warning(summary: Record, on_error: str | None) -> str:
+    crashes = f"{summary['failed_calls']} of {summary['calls_total']} model calls crashed"
+    crashed, pf = summary["crashed_probability"], summary["pf"]
+    if on_error == "safe":
+        return (
+            f"{crashes} and were counted as safe. Were they failures, P_F would rise by about {crashed:.3g}, "
+            f"to {min(1.0, (pf or 0.0) + crashed):.3g}."
+        )
+    share = f": about {min(1.0, crashed / pf):.0%} of P_F ({crashed:.3g}) rests on them" if pf else ""
+    return f"{crashes} and were counted as failures{share}."
+
+
+def _distinct_warnings(runs: Sequence[Record]) -> list[str]:
+    """Warnings that differ only in their figures are one warning, shown as its first repeat gave it."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for run in runs:
+        for text in dict.fromkeys(run["warnings"]):
+            kinds.setdefault(_NUMBER.sub("#", text), []).append((run["repeat"], text))
+    if len(runs) == 1:
+        return [text for kind in kinds.values() for _, text in kind]
+    return [f"{kind[0][1]} ({name_repeats([repeat for repeat, _ in kind])})" for kind in kinds.values()]
+
+
+def name_repeats(repeats: Sequence[int], most: int | None = 8) -> str:
+    """`repeat 3`, or `repeats 0-2, 7`. Beyond `most` ranges the rest are counted."""
+    distinct = sorted(set(repeats))
+    ranges: list[list[int]] = []
+    for repeat in distinct:
+        if ranges and ranges[-1][-1] == repeat - 1:
+            ranges[-1].append(repeat)
+        else:
+            ranges.append([repeat])
+    shown = ranges[:most]
+    names = ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in shown)
+    rest = len(distinct) - sum(map(len, shown))
+    return f"repeat{'s' * (len(distinct) > 1)} {names}{f' and {rest} more' if rest else ''}"

@@ -1,0 +1,71 @@
+"""One repeat as its entry in `report.json`."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from localsus_cli.methods.contract import Predictions
+from localsus_cli.reports.repeat import Repeat
+
+Record = dict[str, Any]  # strict JSON: plain types, and None where a number would not be finite
+
+Z95 = NormalDist().inv_cdf(0.975)
+
+
+def finite(value: float | None) -> float | None:
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def reliability_index(pf: float | None) -> float | None:
+    """beta, or None where it is unknown or infinite."""
+    return 0.0 - NormalDist().inv_cdf(pf) if pf is not None and 0 < pf < 1 else None
+
+
+def record_run(repeat: Repeat) -> Record:
+    estimate = repeat.estimate
+    return {
+        "seed": int(repeat.seed),
+        "repeat": int(repeat.repeat),
+        "status": estimate.status,
+        "pf": finite(estimate.pf),
+        "ci95": [float(bound) for bound in estimate.ci95],
+        "cov": finite(estimate.cov),
+        "beta": reliability_index(estimate.pf),
+        "calls": int(repeat.calls),
+        "rounds": int(repeat.rounds),
+        "failed_calls": int(repeat.failed_calls),
+        "crashed_probability": float(estimate.crashed_probability),
+        "levels": [
+            {
+                "threshold": finite(level.threshold),
+                "probability": finite(level.probability),
+                "acceptance_rate": finite(level.acceptance_rate),
+                "calls": int(level.calls),
+            }
+            for level in estimate.levels
+        ],
+        "calls_by_purpose": {purpose: int(calls) for purpose, calls in repeat.calls_by_purpose.items()},
+        "seconds": {"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)},
+        "surrogate": _score_surrogate(estimate.predictions),
+        "warnings": list(estimate.warnings),
+    }
+
+
+def _score_surrogate(predictions: Predictions | None) -> Record | None:
+    """How the surrogate did on points that it had not seen. A crashed run has no g to compare with."""
+    if predictions is None:
+        return None
+    known = np.isfinite(predictions.truth) & np.isfinite(predictions.mean)
+    if not known.any():
+        return None
+    mean, std, truth = predictions.mean[known], predictions.std[known], predictions.truth[known]
+    errors = np.abs(mean - truth)
+    return {
+        "points": len(errors),
+        "coverage95": float(np.mean(errors <= Z95 * std)),
+        "median_error": finite(float(np.median(errors))),
+        "rmse": finite(math.hypot(*errors) / math.sqrt(len(errors))),
+        "sign_mistakes": int(np.sum((mean <= 0) != (truth <= 0))),
+    }

@@ -1,0 +1,81 @@
+"""The result of an analysis, which is also what the Python API returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from localsus_cli.methods.contract import Status
+from localsus_cli.reports.combine import collect_warnings, summarise
+from localsus_cli.reports.record import Record, record_run
+from localsus_cli.reports.repeat import Repeat
+from localsus_cli.version import __version__
+
+if TYPE_CHECKING:
+    from localsus_cli.inputs.joint import Inputs
+
+SCHEMA_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    report: Record  # the content of report.json
+    evidence: Record  # the content of evidence.json: what merging and the plots need besides
+
+    @property
+    def status(self) -> Status:
+        return self.report["summary"]["status"]
+
+    @property
+    def pf(self) -> float | None:
+        """The failure probability; None if no failure was reached."""
+        return self.report["summary"]["pf"]
+
+    @property
+    def ci95(self) -> tuple[float, float]:
+        low, high = self.report["summary"]["ci95"]
+        return low, high
+
+    @property
+    def cov(self) -> float | None:
+        return self.report["summary"]["cov"]
+
+    @property
+    def beta(self) -> float | None:
+        """The reliability index; None if P_F is unknown or 1."""
+        return self.report["summary"]["beta"]
+
+    @property
+    def calls(self) -> int:
+        """Model calls, over all repeats."""
+        return self.report["summary"]["calls_total"]
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.report["warnings"]
+
+    def __repr__(self) -> str:
+        return f"Result(status={self.status!r}, pf={self.pf!r}, ci95={self.ci95!r}, calls={self.calls})"
+
+
+def build_result(
+    config: Record, inputs: "Inputs", repeats: Iterable[Repeat], warnings: Sequence[str] = ()
+) -> Result:
+    """`config` is the resolved config; `warnings` are those that belong to no single repeat."""
+    ordered = sorted(repeats, key=lambda repeat: repeat.repeat)
+    evidence = {"schema_version": SCHEMA_VERSION, "warnings": list(warnings)}
+    return assemble_result(config, [record_run(repeat) for repeat in ordered], evidence)
+
+
+def assemble_result(config: Record, runs: list[Record], evidence: Record) -> Result:
+    """Works from stored records alone, so that merged jobs give the report of one job."""
+    summary = summarise(runs, config.get("reference"))
+    on_error = config["limit_state"].get("on_error")
+    report = {
+        "schema_version": SCHEMA_VERSION,
+        "localsus_version": __version__,
+        "summary": summary,
+        "warnings": list(dict.fromkeys(evidence["warnings"] + collect_warnings(runs, summary, on_error))),
+        "config": config,
+        "runs": runs,
+    }
+    return Result(report, evidence)
