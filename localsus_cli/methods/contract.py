@@ -73,6 +73,10 @@ class WeightedSamples:
     values: Array  # g; infinite where a run crashed
     evaluated: Mask  # False where the value is a prediction
 
+    def failing(self) -> "WeightedSamples":
+        rows = self.values <= 0
+        return WeightedSamples(self.points[rows], self.weights[rows], self.values[rows], self.evaluated[rows])
+
 
 @dataclass(frozen=True)
 class Predictions:

@@ -1,0 +1,34 @@
+"""Runs a method by its name."""
+
+import numpy as np
+
+from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
+from localsus_cli.methods.monte_carlo import run_monte_carlo
+from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.methods.standard import run_standard
+
+
+def run_method(
+    name: str,
+    limit_state: LimitState,
+    settings: MethodSettings,
+    published: PublishedSettings,
+    generator: np.random.Generator,
+    progress: ProgressCallback,
+) -> Estimate:
+    if name == "standard":
+        return run_standard(limit_state, settings, generator, progress)
+    if name == "monte-carlo":
+        return run_monte_carlo(limit_state, settings, generator, progress)
+
+    # Importing torch takes seconds, which the methods above must not pay.
+    from localsus_cli.surrogates.threads import single_thread
+
+    with single_thread():
+        if name == "published":
+            from localsus_cli.methods.published.run import run_published
+
+            return run_published(limit_state, settings, published, generator, progress)
+        from localsus_cli.methods.local.run import run_local
+
+        return run_local(limit_state, settings, generator, progress)
