@@ -1,0 +1,121 @@
+"""The `cluster:` section: a running Dask scheduler, or a job queue on which to start one."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from localsus_cli.config.fields import Boolean, ConfigPath, Integer, Number, Section, SettingError, Text
+
+_QUEUES = ("slurm", "pbs", "sge", "lsf")
+
+Count = Annotated[Integer, Field(ge=1, le=100_000)]
+Lines = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
+
+
+class SchedulerOptions(Section):
+    """Where the scheduler that localsus starts listens."""
+
+    host: Text | None = None
+    interface: Text | None = None
+    port: Annotated[Integer, Field(ge=0, le=65535)] | None = None
+    contact_address: Text | None = None
+    dashboard: Boolean | None = None
+    """Serve Dask's dashboard, which has no password. Off unless set."""
+    dashboard_address: Text | None = None
+
+
+class QueueOptions(Section):
+    """The options of dask-jobqueue, by its own names. One left out comes from its `jobqueue.yaml`."""
+
+    jobs: Count = 1
+    """How many jobs to keep in the queue."""
+    cores: Count = 1
+    """Model runs at a time in each job."""
+    memory: Text | None = None
+    """Memory of each job, such as 4GB."""
+    walltime: Text | None = None
+    """Time limit of each job, such as 12:00:00. It must exceed one model run."""
+    queue: Text | None = None
+    project: Text | None = None
+    processes: Count = 1
+    interface: Text | None = None
+    """Network interface of the scheduler and workers, such as ib0."""
+    job_script_prologue: Lines | None = None
+    """Shell lines to run first in each job, such as `module load`."""
+    job_extra_directives: Lines | None = None
+    job_directives_skip: Lines | None = None
+    worker_extra_args: Lines | None = None
+    job_name: Text = "localsus"
+    python: Text | None = None
+    shebang: Text | None = None
+    nanny: Boolean = False
+    death_timeout: Annotated[Number, Field(gt=0)] | None = None
+    local_directory: Text | None = None
+    log_directory: ConfigPath | None = None
+    """Where the jobs' output goes. Default: `cluster` in the output folder."""
+    shared_temp_directory: ConfigPath | None = None
+    """Where the temporary TLS keys go. Default: `cluster` in the output folder."""
+    scheduler_options: SchedulerOptions | None = None
+    security: Boolean = True
+    """Always on: the scheduler accepts only holders of its temporary TLS keys."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.security:
+            raise SettingError(
+                "TLS cannot be turned off: anyone on the network could run programs as you.", "security"
+            )
+        if self.cores % self.processes:
+            raise SettingError(f"cores ({self.cores}) must be a multiple of processes.", "processes")
+        return self
+
+
+class SlurmOptions(QueueOptions):
+    account: Text | None = None
+    job_cpu: Count | None = None
+    """CPUs to ask for. For a solver on N cores, give `cores: 1` and `job_cpu: N`."""
+    job_mem: Text | None = None
+
+
+class SgeOptions(QueueOptions):
+    resource_spec: Text | None = None
+
+
+class PbsOptions(SgeOptions):
+    account: Text | None = None
+
+
+class LsfOptions(QueueOptions):
+    ncpus: Count | None = None
+    mem: Annotated[Integer, Field(ge=1)] | None = None
+    lsf_units: Text | None = None
+    use_stdin: Boolean | None = None
+
+
+class ClusterConfig(Section):
+    """Sends model runs to Dask. Give exactly one key."""
+
+    address: Text | None = None
+    """A running scheduler, such as tcp://10.0.0.1:8786."""
+    scheduler_file: ConfigPath | None = None
+    """The file written by `dask scheduler --scheduler-file`."""
+    slurm: SlurmOptions | None = None
+    pbs: PbsOptions | None = None
+    sge: SgeOptions | None = None
+    lsf: LsfOptions | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        names = list(type(self).model_fields)
+        given = [name for name in names if getattr(self, name) is not None]
+        if len(given) != 1:
+            found = f", not {' and '.join(given)}" if given else ""
+            raise SettingError(f"Give one of {', '.join(names)}{found}.", *given[1:2])
+        return self
+
+    def job_queue(self) -> tuple[str, dict[str, Any]] | None:
+        """The queue's kind and the options that have a value; None for a running scheduler."""
+        for kind in _QUEUES:
+            if (options := getattr(self, kind)) is not None:
+                return kind, options.model_dump(mode="json", exclude_none=True)
+        return None
