@@ -1,0 +1,96 @@
+"""From the keys of a user's own model to that model, checked as far as it can be without a call."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from localsus_cli.config.fields import SettingError
+from localsus_cli.config.program_keys import (
+    CommandSettings,
+    ProgramSettings,
+    PythonSettings,
+    UmbridgeSettings,
+)
+from localsus_cli.config.responses import build_g
+from localsus_cli.config.solver import build_command
+from localsus_cli.models.attempts import RunFailed
+from localsus_cli.models.contract import Model
+from localsus_cli.models.executables import no_such
+from localsus_cli.models.python import PythonModel
+from localsus_cli.models.umbridge import UmbridgeModel, Unreachable, request
+from localsus_cli.text import name_hint, quoted
+
+_HANDSHAKE_SECONDS = 30
+
+
+def build_program(settings: ProgramSettings, names: Sequence[str]) -> Model:
+    """`names` has one entry per column of a point. Raises `SettingError`."""
+    if isinstance(settings, PythonSettings):
+        return _build_python(settings)
+    if isinstance(settings, CommandSettings):
+        return build_command(settings, names)
+    try:
+        return _build_umbridge(settings, names)
+    except (Unreachable, RunFailed) as error:
+        raise SettingError(str(error), "limit_state", "umbridge") from None
+
+
+def _build_python(settings: PythonSettings) -> PythonModel:
+    file, _, function = settings.python.rpartition(":")
+    model = PythonModel(Path(file), function, settings.vectorized, settings.timeout, settings.retries)
+    if not model.path.is_file():
+        raise SettingError(no_such(model.path, "file"), "limit_state", "python")
+    try:
+        model.load()
+    except RunFailed as error:
+        raise SettingError(str(error), "limit_state", "python") from None
+    return model
+
+
+def _build_umbridge(settings: UmbridgeSettings, names: Sequence[str]) -> UmbridgeModel:
+    url, responses = settings.umbridge, tuple(settings.responses or ["g"])
+    name = _choose_model(settings.model, request(url, "Info", None, "models", _HANDSHAKE_SECONDS))
+    if not request(url, "ModelInfo", {"name": name}, "support", _HANDSHAKE_SECONDS).get("Evaluate"):
+        raise SettingError(f"The model {quoted(name)} doesn't support Evaluate.", "limit_state", "model")
+    question = {"name": name, "config": _as_json(settings.config)}
+    input_sizes = request(url, "InputSizes", question, "inputSizes", _HANDSHAKE_SECONDS)
+    output_sizes = request(url, "OutputSizes", question, "outputSizes", _HANDSHAKE_SECONDS)
+    if sum(input_sizes) != len(names):
+        message = (
+            f"The model {quoted(name)} takes {sum(input_sizes)} inputs (sizes {input_sizes}), but 'inputs' "
+            f"has {len(names)}. List one for each, in the model's order."
+        )
+        raise SettingError(message, "limit_state", "umbridge")
+    if sum(output_sizes) != len(responses):
+        message = (
+            f"The model {quoted(name)} has {sum(output_sizes)} outputs (sizes {output_sizes}), not "
+            f"{len(responses)}. Name each in 'responses', and give 'g' as an expression of them."
+        )
+        raise SettingError(message, "limit_state", "responses" if settings.responses else "umbridge")
+    return UmbridgeModel(
+        url=url,
+        name=name,
+        config=question["config"],
+        input_sizes=tuple(input_sizes),
+        responses=responses,
+        g=build_g(settings.g, names, responses),
+        timeout=settings.timeout,
+        retries=settings.retries,
+    )
+
+
+def _choose_model(wanted: str | None, offered: list[str]) -> str:
+    if wanted is None and len(offered) != 1:
+        raise SettingError(f"Add 'model'. {name_hint('', offered)}", "limit_state", "umbridge")
+    if wanted is not None and wanted not in offered:
+        message = f"The server has no model {quoted(wanted)}. {name_hint(wanted, offered)}"
+        raise SettingError(message, "limit_state", "model")
+    return wanted or offered[0]
+
+
+def _as_json(config: dict[str, Any]) -> Any:
+    try:
+        return json.loads(json.dumps(config, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise SettingError(f"This can't be sent as JSON: {error}.", "limit_state", "config") from None

@@ -1,0 +1,130 @@
+"""Supervising solver processes: none outlives its timeout, an interrupt or localsus."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+
+from localsus_cli.errors import ModelError
+from localsus_cli.models import watchdog
+
+_SHUTDOWN_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
+
+
+class Stopped(ModelError):
+    """`stop_all` ended the run. That says nothing about the point, so it is no failed evaluation."""
+
+
+class _Solvers:
+    """What this process has running. `stop_all` takes no lock, because signal handlers call it."""
+
+    def __init__(self) -> None:
+        self.running: set[int] = set()
+        self.stops = 0
+        self.lock = threading.Lock()
+        self.watchdog: subprocess.Popen[bytes] | None = None
+
+    def tell_watchdog(self, message: int) -> None:
+        with self.lock:
+            if self.watchdog is None or self.watchdog.poll() is not None:
+                self.watchdog = subprocess.Popen(
+                    [sys.executable, "-I", "-S", watchdog.__file__],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    bufsize=0,
+                    start_new_session=True,
+                )
+            assert self.watchdog.stdin
+            with contextlib.suppress(BrokenPipeError):
+                self.watchdog.stdin.write(b"%+d\n" % message)
+
+
+_solvers = _Solvers()
+
+
+def _forget_parents_solvers() -> None:
+    global _solvers
+    # A copy of the pipe would hide the parent's death from its watchdog.
+    if _solvers.watchdog and _solvers.watchdog.stdin:
+        _solvers.watchdog.stdin.close()
+    _solvers = _Solvers()
+
+
+os.register_at_fork(after_in_child=_forget_parents_solvers)
+
+
+def stop_all() -> None:
+    """End every solver that this process has running. Their evaluations raise `Stopped`."""
+    _solvers.stops += 1
+    if running := _solvers.running.copy():
+        watchdog.end_sessions(running)
+
+
+class Supervisor:
+    """Watches over the attempts of one call to `evaluate`."""
+
+    def __init__(self, timeout: float | None) -> None:
+        self.timeout = timeout
+        self._stops = _solvers.stops
+        self._timed_out = False
+
+    def raise_if_stopped(self) -> None:
+        if _solvers.stops != self._stops:
+            raise Stopped("The model was stopped before it finished.")
+
+    @contextlib.contextmanager
+    def watching(self, process: subprocess.Popen[bytes]) -> Iterator[None]:
+        """Wait within this for a process started with `start_new_session`."""
+        self._timed_out = False
+        timer = threading.Timer(self.timeout, self._time_out, [process.pid]) if self.timeout else None
+        try:
+            _solvers.running.add(process.pid)
+            _solvers.tell_watchdog(process.pid)
+            self.raise_if_stopped()
+            if timer:
+                timer.daemon = True
+                timer.start()
+            yield
+        except BaseException:
+            watchdog.end_sessions([process.pid])
+            process.poll()
+            raise
+        finally:
+            if timer and timer.is_alive():
+                timer.cancel()
+                timer.join()
+            _solvers.running.discard(process.pid)
+            _solvers.tell_watchdog(-process.pid)
+        self.raise_if_stopped()
+
+    def wait(self, process: subprocess.Popen[bytes]) -> str | None:
+        """Wait for a solver to end, and return the cause if it failed."""
+        with self.watching(process):
+            process.wait()
+            if watchdog.group_exists(process.pid):
+                # What it left in the background may be a `tee` that is still writing the result.
+                watchdog.end_sessions([process.pid], patience=0.5)
+        return self.cause_of_end(process) if process.returncode or self._timed_out else None
+
+    def cause_of_end(self, process: subprocess.Popen[bytes]) -> str:
+        if self._timed_out:
+            return f"was ended at the timeout of {self.timeout:g} s"
+        code = process.returncode
+        if -code in _SHUTDOWN_SIGNALS or code - 128 in _SHUTDOWN_SIGNALS:
+            # At its wall time a scheduler signals the whole job. If our own signal is on its way,
+            # this run must not be recorded as a crash.
+            time.sleep(1)
+            self.raise_if_stopped()
+        if code >= 0:
+            return f"exited with code {code}"
+        hint = ", as when memory runs out" if -code == signal.SIGKILL else ""
+        return f"was killed by signal {-code} ({signal.strsignal(-code)}{hint})"
+
+    def _time_out(self, pid: int) -> None:
+        self._timed_out = True
+        watchdog.end_sessions([pid])

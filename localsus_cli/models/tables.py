@@ -1,0 +1,83 @@
+"""Reading a number from a column of a table, a line at a time."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from localsus_cli.models.attempts import RunFailed
+from localsus_cli.models.outputs import MATCH_BYTES, to_number
+from localsus_cli.text import quoted
+
+Row = Literal["last", "first", "min", "max"]
+
+# Also what a solver prints in place of a number: such a row must fail, not be passed over.
+_NUMERIC = re.compile(r"[+-]?(?:[0-9.,]*[0-9][0-9.,]*(?:[edq]?[+-]?[0-9]+)?|nan\S*|inf(?:inity)?|\*+)", re.I)
+_COMMENT_MARKS = "#%!"
+
+
+@dataclass(frozen=True)
+class Column:
+    column: str | int  # a name in the header, or a position counted from 1
+    row: Row = "last"
+
+    def read(self, path: Path) -> float:
+        where = f"has in column {quoted(self.column)}"
+        cells = self._cells(_lines(path))
+        if self.row == "last":
+            cells = iter(deque(cells, maxlen=1))
+        values = (to_number(cell, where) for cell in cells)
+        if self.row in ("min", "max"):
+            value = (min if self.row == "min" else max)(values, default=None)
+        else:
+            value = next(values, None)
+        if value is None:
+            raise RunFailed(f"has no row of numbers with a column {quoted(self.column)}")
+        return value
+
+    def _cells(self, lines: Iterator[tuple[int, str]]) -> Iterator[str]:
+        index, width, delimiter = 0, 0, None
+        for number, line in lines:
+            if not width:
+                delimiter = next((mark for mark in ";,\t" if mark in line), None)
+                index, width = self._find_start(line, delimiter)
+                if not width or isinstance(self.column, str):
+                    continue
+            cells = _split(line, delimiter)
+            if line.lstrip()[0] in _COMMENT_MARKS or not any(map(_NUMERIC.fullmatch, cells)):
+                continue
+            if len(cells) != width:
+                raise RunFailed(f"has {len(cells)} columns at line {number}, in a table of {width}")
+            yield cells[index].replace(",", ".") if delimiter == ";" else cells[index]
+
+    def _find_start(self, line: str, delimiter: str | None) -> tuple[int, int]:
+        """The column's index and the table's width if the table starts at this line, else zeros."""
+        if isinstance(self.column, str):
+            cells = _split(line.lstrip().lstrip(_COMMENT_MARKS), delimiter)
+            return (cells.index(self.column), len(cells)) if self.column in cells else (0, 0)
+        cells = _split(line, delimiter)
+        if len(cells) < self.column or line.lstrip()[0] in _COMMENT_MARKS:
+            return 0, 0
+        # The first cell of a row may be a label.
+        is_row = all(map(_NUMERIC.fullmatch, [cells[self.column - 1], *cells[1:]]))
+        return (self.column - 1, len(cells)) if is_row else (0, 0)
+
+
+def _lines(path: Path) -> Iterator[tuple[int, str]]:
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        for number, line in enumerate(iter(lambda: file.readline(MATCH_BYTES), ""), start=1):
+            if line.strip():
+                yield number, line.rstrip("\n")
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None or delimiter not in line:
+        return [cell.strip('"') for cell in line.split()]
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]

@@ -1,0 +1,162 @@
+"""Input decks with `{{E}}` fields. Every byte outside a field passes through unchanged."""
+
+import codecs
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from localsus_cli.arrays import Array
+from localsus_cli.models.expression import Expression, name_key, parse_expression
+from localsus_cli.text import decode_text, quoted
+
+_FIELD = re.compile(r'\{\{ *"\{\{" *\}\}|\{\{([^{}\r\n]*)\}\}|\{\{(?=[ \t]*(\w+))')
+_FORMAT = re.compile(
+    r"(?P<align>[<>^]?)(?P<sign>[-+ ]?)#?0?(?P<width>[0-9]{0,3})(?P<rest>(?:\.[0-9]{1,2})?[eEfFgG]|d|)"
+)
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+class TemplateError(ValueError):
+    """The message starts with the line."""
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """Python's format, except that a width is never exceeded. A width alone keeps the digits that fit."""
+
+    text: str = ""
+    longest: int = 0  # of a number that the solver reads whole; 0 for no limit
+
+    def __call__(self, value: float) -> str:
+        parts = _FORMAT.fullmatch(self.text)
+        assert parts
+        if not math.isfinite(value):
+            raise ValueError(f"its value is {value}")
+        width = int(parts["width"] or 0)
+        limit = min(filter(None, (width, self.longest)), default=0)
+        if parts["rest"]:
+            printed = format(round(value) if parts["rest"] == "d" else value, self.text)
+        else:
+            printed = f"{_most_digits(value, parts['sign'], limit):{parts['align'] or '>'}{width or ''}}"
+        if (width and len(printed) > width) or (limit and len(printed.strip()) > limit):
+            raise ValueError(f"{printed.strip()} doesn't fit in {limit} characters")
+        return printed
+
+
+def _most_digits(value: float, sign: str, limit: int) -> str:
+    exact = format(value, sign)
+    if not limit:
+        return exact
+    # Always with a point: without one, Fortran takes the last digits of a fixed field for decimals.
+    forms = [exact] if "." in exact else []
+    for digits in range(17):
+        forms.append(format(value, f"{sign}#.{digits + 1}g"))
+        forms.append(re.sub(r"e\+?(-?)0*(?=[0-9])", r"e\1", format(value, f"{sign}#.{digits}e")))
+    fitting = [form for form in forms if len(form) <= limit] or [min(forms, key=len)]
+    return min(fitting, key=lambda form: abs(float(form) - value))
+
+
+@dataclass(frozen=True)
+class Field:
+    text: str
+    line: int
+    value: range | Expression  # the columns of an input, or a formula
+    format: NumberFormat
+
+    def fill(self, point: Array) -> str:
+        values = point[self.value] if isinstance(self.value, range) else self.value(point[None])
+        try:
+            return " ".join(self.format(float(value)) for value in values)
+        except ValueError as error:
+            raise TemplateError(f"line {self.line}: Can't fill {self.text}: {error}.") from None
+
+
+@dataclass(frozen=True)
+class Template:
+    parts: tuple[bytes | Field, ...]
+    encoding: str
+    used: frozenset[str]  # the inputs that it reads
+
+    @property
+    def fields(self) -> list[Field]:
+        return [part for part in self.parts if isinstance(part, Field)]
+
+    def fill(self, point: Array) -> bytes:
+        return b"".join(
+            part if isinstance(part, bytes) else part.fill(point).encode(self.encoding) for part in self.parts
+        )
+
+
+def parse_template(data: bytes, names: Sequence[str], longest_number: int = 0) -> Template:
+    encoding, handler = _codec(data)
+    text = data.decode(encoding, handler)
+    columns = _columns(names)
+    parts: list[bytes | Field] = []
+    used: set[str] = set()
+    end, line = 0, 1
+    for match in _FIELD.finditer(text):
+        content, unclosed = match.groups()
+        if unclosed and name_key(unclosed) not in columns:
+            continue
+        if content is not None and not any(c.isalpha() or c >= "\x80" for c in content):
+            continue  # such as the nested list {{1, 2}}
+        line += text.count("\n", end, match.start())
+        parts.append(text[end : match.start()].encode(encoding, handler))
+        end = match.end()
+        if unclosed:
+            raise TemplateError(f"line {line}: The field that starts with '{{{{{unclosed}' needs its '}}}}'.")
+        if content is None:
+            parts.append("{{".encode(encoding))
+            continue
+        source, style = _split_field(decode_text(content.encode("utf-8", "surrogateescape")), line)
+        value = columns.get(name_key(source)) or _formula(source, names, line)
+        used |= {names[value[0]].partition("[")[0]} if isinstance(value, range) else value.used
+        written = "{{" + source + (f":{style}" if style else "") + "}}"
+        parts.append(Field(written, line, value, NumberFormat(style, longest_number)))
+    parts.append(text[end:].encode(encoding, handler))
+    return Template(tuple(parts), encoding, frozenset(used))
+
+
+def _codec(data: bytes) -> tuple[str, str]:
+    """A codec that gives every byte back. UTF-8 does so for all encodings that extend ASCII."""
+    for encoding in _WIDE_ENCODINGS if b"{{" not in data else ():
+        try:
+            if "{{" in (text := codecs.decode(data, encoding, "surrogatepass")) and _is_mostly_ascii(text):
+                return encoding, "surrogatepass"
+        except UnicodeError:
+            continue
+    return "utf-8", "surrogateescape"
+
+
+def _is_mostly_ascii(text: str) -> bool:
+    # Read in the wrong byte order, ASCII lands on multiples of 256.
+    head = text[:4096]
+    return sum(c.isascii() for c in head) > sum(ord(c) % 256 == 0 for c in head)
+
+
+def _columns(names: Sequence[str]) -> dict[str, range]:
+    columns: dict[str, range] = {}
+    for index, name in enumerate(map(name_key, names)):
+        vector = name.partition("[")[0]
+        columns[vector] = range(columns.get(vector, range(index, index)).start, index + 1)
+        columns[name] = range(index, index + 1)
+    return columns
+
+
+def _split_field(content: str, line: int) -> tuple[str, str]:
+    source, colon, style = content.rpartition(":")
+    if not colon or "]" in style:
+        return content.strip(), ""
+    if not _FORMAT.fullmatch(style := style.rstrip()):
+        raise TemplateError(
+            f"line {line}: {quoted(style)} is not a number format. Write one such as .6e, 12.4f or 8."
+        )
+    return source.strip(), style
+
+
+def _formula(source: str, names: Sequence[str], line: int) -> Expression:
+    try:
+        return parse_expression(source, names)
+    except ValueError as error:
+        raise TemplateError(f"line {line}: {error}") from None
