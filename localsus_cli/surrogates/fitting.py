@@ -17,6 +17,7 @@ from localsus_cli.arrays import Array
 WarpedTargets = Callable[[], tuple[Tensor, Tensor]]
 
 REJECTED = 1e10  # the loss of parameters whose covariance can't be factorised
+UNBOUNDED = (-math.inf, math.inf)
 TOLERANCE = 1e-4  # on the relative fall of the loss
 
 # GPyTorch's settings are global to the process, and repeats may run in threads.
@@ -27,7 +28,7 @@ def maximise_likelihood(
     model: gpytorch.models.ExactGP,
     points: Tensor,
     targets: Tensor | WarpedTargets,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, tuple[Tensor | float, Tensor | float]] | None = None,
     iterations: int = 50,
 ) -> float:
     """Move the model to the best parameters found, and return their log posterior.
@@ -37,11 +38,11 @@ def maximise_likelihood(
     likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
     free = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}
     parameters = list(free.values())
-    box = [
-        (bounds or {}).get(name, (-math.inf, math.inf))
+    limits = [
+        [np.broadcast_to(side, parameter.shape).ravel() for side in (bounds or {}).get(name, UNBOUNDED)]
         for name, parameter in free.items()
-        for _ in range(parameter.numel())
     ]
+    box = optimize.Bounds(*np.concatenate(limits, axis=1))
     best_loss, best_vector = REJECTED, parameters_to_vector(parameters).detach().numpy()
 
     def loss_and_gradient(vector: Array) -> tuple[float, Array]:

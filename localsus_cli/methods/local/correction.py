@@ -1,0 +1,51 @@
+"""Removes the surrogate's bias from its estimate, with model calls at random points of a pool."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.methods.local.pool import Pool
+from localsus_cli.sampling.resampling import systematic_draws
+
+
+@dataclass(frozen=True)
+class Correction:
+    pool: Pool
+    rows: Indices  # of the pool, with repeats
+    values: Array  # the model's, at those rows
+    pf: float
+    cov: float
+
+    @property
+    def weights(self) -> Array:
+        """Those that make the checked points alone a sample of the whole space."""
+        return check_weights(self.pool, self.rows)
+
+
+def draw_checks(generator: np.random.Generator, pool: Pool, count: int) -> Indices:
+    # Sorting spreads the draws evenly over both sides of the predicted boundary.
+    order = np.argsort(pool.mean / pool.deviation, kind="stable")
+    return order[systematic_draws(generator, pool.check_shares[order], count)]
+
+
+def check_weights(pool: Pool, rows: Indices) -> Array:
+    return pool.weights[rows] / pool.check_shares[rows] / len(rows)
+
+
+def correct(pool: Pool, rows: Indices, values: Array, widening: float) -> Correction:
+    """P_F = Σ w p + the mean over the checks of w (1{g ≤ 0} − p) / q, unbiased for any surrogate.
+
+    `widening` is the factor by which the checks showed the surrogate's deviations to be too small.
+    """
+    terms = check_weights(pool, rows) * ((values <= 0) - pool.failure_chances[rows])
+    shift = float(terms.sum())
+    sums = np.bincount(pool.families[rows], terms)
+    seen = float(sums @ sums) - shift**2 / max(len(rows), 2)
+    # Checks that happen to find no mistake don't prove that there is none.
+    expected = pool.check_variance(special.ndtr(-pool.mean / (pool.deviation * widening))) / len(rows)
+    # Few checks can overshoot; the CoV is then so large that the pass is repeated or flagged.
+    pf = min(max(pool.probability + shift, pool.probability / 10), 1.0)
+    return Correction(pool, rows, values, pf, math.sqrt(pool.variance + max(seen, expected)) / pf)

@@ -1,0 +1,104 @@
+"""Draws pools from a surrogate: by subset simulation, and in few dimensions by importance sampling round it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.local.pool import Pool, merge
+from localsus_cli.sampling.mixture import sample_mixture
+from localsus_cli.sampling.resampling import normalised, systematic_draws, thin
+from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
+from localsus_cli.surrogates.surrogate import Surrogate
+
+MIXTURE_UP_TO_DIMENSION = 10
+CENTRES = 32
+QUICK_MIXTURE_SAMPLES = 4000
+MIXTURE_SAMPLES = 20_000
+SUBSET_SAMPLES = 4000
+KEPT_POINTS = 3000
+MOST_REPLICATES = 25  # at the default target_cov; it bounds the method's own time
+POINTS_PER_CHECK = 6  # so that the pool's own noise adds little to a correction's
+
+
+class Sampler:
+    def __init__(self, generator: np.random.Generator, settings: MethodSettings, dimension: int) -> None:
+        self.generator = generator
+        self.settings = settings
+        self.dimension = dimension
+        self.by_mixture = dimension <= MIXTURE_UP_TO_DIMENSION
+        self.levels: list[Level] = []  # of the latest subset simulation
+
+    def quick(self, surrogate: Surrogate) -> Pool:
+        """Enough to see where the doubt lies."""
+        pool = self.from_subsets(surrogate, self.settings.samples_per_level)
+        if not self.by_mixture:
+            return pool
+        # A first mixture finds what the levels were led away from; the second is centred on all of it.
+        wide = self.from_mixture(surrogate, pool, QUICK_MIXTURE_SAMPLES)
+        return self.from_mixture(surrogate, wide, QUICK_MIXTURE_SAMPLES)
+
+    def precise(self, surrogate: Surrogate, guide: Pool, cov: float, checks: int) -> Pool:
+        """Independent replicates, until their CoV is `cov` and they can serve `checks` model calls."""
+        most = math.ceil(MOST_REPLICATES * max(1, (0.1 / self.settings.target_cov) ** 2))
+        kept = max(KEPT_POINTS * MOST_REPLICATES // most, 500)
+        pools: list[Pool] = []
+        while len(pools) < most:
+            if self.by_mixture:
+                pool = self.from_mixture(surrogate, guide, MIXTURE_SAMPLES)
+            else:
+                pool = self.from_subsets(surrogate, max(SUBSET_SAMPLES, self.settings.samples_per_level))
+            pools.append(self.thinned(pool, kept))
+            precise = math.sqrt(sum(p.variance for p in pools)) <= cov * sum(p.probability for p in pools)
+            if precise and len(pools) >= max(2, POINTS_PER_CHECK * checks / kept):
+                break
+        return merge(pools)
+
+    def from_subsets(self, surrogate: Surrogate, count: int) -> Pool:
+        # The chains follow the mean, which is several times cheaper than the variance.
+        response = Response(surrogate.mean, self.dimension)
+        run = subset_simulation(self.generator, response, count, self.settings.p0, self.settings.max_levels)
+        self.levels = run.levels
+        points, weights, families = [], [], []
+        for height, (samples, weight) in enumerate(reversed(strata(run.levels))):
+            # Levels far above failure add little to the sum, so a part of each stands for it.
+            stride = min(2 ** (height + 1), 8) if len(samples) > 64 else 1
+            kept = samples.take(slice(int(self.generator.integers(stride)), None, stride))
+            points.append(kept.points)
+            weights.append(np.full(len(kept), weight * stride))
+            families.append(kept.ancestors)
+        return predicted_pool(
+            surrogate, np.concatenate(points), np.concatenate(weights), np.concatenate(families), count
+        )
+
+    def from_mixture(self, surrogate: Surrogate, guide: Pool, count: int) -> Pool:
+        shares = normalised(guide.weights * guide.failure_chances) + guide.check_shares
+        centres = guide.points[systematic_draws(self.generator, shares, CENTRES)]
+        points, weights = sample_mixture(self.generator, centres, count)
+        return predicted_pool(surrogate, points, weights, np.arange(count), count)
+
+    def thinned(self, pool: Pool, count: int) -> Pool:
+        """Keeps the points that the correction and the report need, in bounded memory."""
+        failing = normalised(pool.weights * pool.failure_chances)
+        every_level = normalised(pool.weights / pool.depths)
+        shares = normalised(pool.check_shares + failing + every_level / 2)
+        rows, weights = thin(self.generator, pool.weights, shares, count)
+        return replace(
+            pool,
+            points=pool.points[rows],
+            weights=weights,
+            mean=pool.mean[rows],
+            deviation=pool.deviation[rows],
+            families=pool.families[rows],
+        )
+
+
+def predicted_pool(surrogate: Surrogate, points: Array, weights: Array, families: Indices, count: int) -> Pool:
+    """`count` is the number of families, those that died out included."""
+    pool = Pool(points, weights, *surrogate.predict(points), families, 0.0, 0.0)
+    probability = float(weights @ pool.failure_chances)
+    sums = np.bincount(families, weights * pool.failure_chances)
+    variance = max(float(sums @ sums) - probability**2 / count, 0.0)
+    return replace(pool, probability=probability, variance=variance)

@@ -1,0 +1,30 @@
+"""Importance sampling from a mixture of normals, for few dimensions."""
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+
+WIDE_SCALES = np.array([1.0, 1.7, 2.5, 3.5])
+WIDE_SHARE = 0.4
+
+
+def sample_mixture(generator: np.random.Generator, centres: Array, count: int) -> tuple[Array, Array]:
+    """Points, and weights that make them a sample of the standard normal.
+
+    Unit normals round `centres` make it precise. Widened normals round the origin look in every
+    direction, so that no shape of g can lead it astray.
+    """
+    dimension = centres.shape[1]
+    means = np.concatenate([np.zeros((len(WIDE_SCALES), dimension)), centres])
+    scales = np.concatenate([WIDE_SCALES, np.ones(len(centres))])
+    shares = np.full(len(means), (1 - WIDE_SHARE) / max(len(centres), 1))
+    shares[: len(WIDE_SCALES)] = WIDE_SHARE / len(WIDE_SCALES)
+    shares /= shares.sum()
+    component = generator.choice(len(means), count, p=shares)
+    points = means[component] + scales[component, None] * generator.standard_normal((count, dimension))
+    # Each component's density over the standard normal's, in logarithms.
+    ratios = points @ (means / scales[:, None] ** 2).T
+    ratios += np.outer((points**2).sum(axis=1), (1 - scales**-2) / 2)
+    ratios += np.log(shares) - dimension * np.log(scales) - (means**2).sum(axis=1) / 2
+    largest = ratios.max(axis=1)
+    return points, np.exp(-largest) / np.exp(ratios - largest[:, None]).sum(axis=1) / count

@@ -1,0 +1,122 @@
+"""Gaussian processes on a design: on all of it while that is cheap, on neighbourhoods beyond."""
+
+import torch
+from torch import Tensor
+
+from localsus_cli.surrogates.kernel import Kernel
+from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky
+from localsus_cli.surrogates.neighbours import chunk_rows, nearest_neighbours, squared_distances
+
+NEIGHBOURS = 48  # points in a local process
+VARIANCE_NEIGHBOURS = 6  # points whose leave-one-out errors set a region's variance
+LOWEST_VARIANCE_SCALE = 0.3
+
+
+def whole_design_limit(dimension: int) -> int:
+    """The most points that share one factorisation. The trend alone needs more than `dimension`."""
+    return max(1000, 3 * dimension // 2)
+
+
+def spread_rows(count: int, limit: int) -> Tensor:
+    """At most `limit` evenly spaced rows, so that every stage of a design is represented."""
+    return torch.linspace(0, count - 1, min(count, limit), dtype=torch.float64).round().long()
+
+
+class WholeProcess:
+    """One neighbourhood that holds the whole design, so every query shares its factorisation."""
+
+    def __init__(self, kernel: Kernel, points: Tensor, targets: Tensor) -> None:
+        self.kernel = kernel
+        self.embedded = kernel.embed(points)
+        self.basis = kernel.trend_basis(points)
+        self.offset = targets.mean()
+        covariance = self.prior_covariance(points)
+        self.whitener = torch.linalg.solve_triangular(
+            robust_cholesky(covariance), torch.eye(len(points), dtype=points.dtype), upper=False
+        )
+        self.weights = self.whitener.T @ (self.whitener @ (targets - self.offset))
+        self.coefficients = self.basis.T @ self.weights
+
+        # Scaling the variance by nearby leave-one-out errors confines the doubt of a kink to its region.
+        errors = self.weights.square() / self.whitener.square().sum(dim=0)
+        _, neighbours = nearest_neighbours(self.embedded, self.embedded, VARIANCE_NEIGHBOURS)
+        self.variance_scales = ((errors[neighbours].sum(dim=1) + 2) / (neighbours.shape[1] + 2)).clamp_min(
+            LOWEST_VARIANCE_SCALE
+        )
+
+    def prior_covariance(self, points: Tensor) -> Tensor:
+        embedded, basis = self.kernel.embed(points), self.kernel.trend_basis(points)
+        distances = squared_distances(embedded, embedded).fill_diagonal_(0)
+        covariance = self.kernel.stationary(distances).addmm_(basis, basis.T)
+        covariance.diagonal().add_(self.kernel.nugget)
+        return covariance
+
+    def trend(self, points: Tensor) -> Tensor:
+        return self.offset + self.kernel.trend(points, self.coefficients)
+
+    def mean(self, points: Tensor) -> Tensor:
+        residuals = [
+            self.kernel.stationary(squared_distances(chunk, self.embedded)) @ self.weights
+            for chunk in self.kernel.embed(points).split(chunk_rows(len(self.embedded)))
+        ]
+        return self.trend(points) + torch.cat(residuals)
+
+    def predict(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean and the locally scaled standard deviation, nugget included."""
+        means, deviations = [], []
+        for chunk in points.split(chunk_rows(len(self.embedded))):
+            distances = squared_distances(self.kernel.embed(chunk), self.embedded)
+            scales = self.variance_scales[distances.numpy().argmin(axis=1)]
+            basis = self.kernel.trend_basis(chunk)
+            cross = self.kernel.stationary(distances).addmm_(basis, self.basis.T)
+            prior = self.kernel.stationary_variance + basis.square_().sum(dim=1)
+            variances = (prior - (cross @ self.whitener.T).square_().sum(dim=1)).clamp_min_(0)
+            means.append(self.offset + cross @ self.weights)
+            deviations.append(((variances + self.kernel.nugget) * scales).sqrt_())
+        return torch.cat(means), torch.cat(deviations)
+
+    def covariance(self, points: Tensor) -> Tensor:
+        """The posterior covariance of evaluations at `points`, before any local scaling."""
+        cross = self.kernel.stationary(squared_distances(self.kernel.embed(points), self.embedded))
+        white = cross.addmm_(self.kernel.trend_basis(points), self.basis.T) @ self.whitener.T
+        return self.prior_covariance(points).addmm_(white, white.T, alpha=-1)
+
+
+class LocalProcess:
+    """A global trend, and a small process on its residuals round each design point.
+
+    A query uses the neighbourhood of its nearest design point, so each is factorised once, in one batch.
+    """
+
+    def __init__(self, kernel: Kernel, points: Tensor, targets: Tensor) -> None:
+        rows = spread_rows(len(points), whole_design_limit(points.shape[1]))
+        self.coarse = WholeProcess(kernel, points[rows], targets[rows])
+        self.kernel = kernel
+        self.embedded = kernel.embed(points)
+        _, neighbours = nearest_neighbours(self.embedded, self.embedded, NEIGHBOURS)
+        variance = kernel.stationary_variance
+        self.kriging = LocalKriging.fit(
+            self.embedded[neighbours],
+            (targets - self.coarse.trend(points))[neighbours],
+            lambda distances: kernel.stationary(distances).div_(variance),
+            kernel.nugget / variance,
+        )
+
+    def mean(self, points: Tensor) -> Tensor:
+        return self.predict(points)[0]
+
+    def predict(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        parts = [
+            self.kriging.predict(chunk[:, None], nearest_neighbours(chunk, self.embedded, 1)[1][:, 0])
+            for chunk in self.kernel.embed(points).split(chunk_rows(NEIGHBOURS**2))
+        ]
+        residuals, deviations = (torch.cat(part)[:, 0] for part in zip(*parts, strict=True))
+        return self.coarse.trend(points) + residuals, deviations
+
+    def covariance(self, points: Tensor) -> Tensor:
+        return self.coarse.covariance(points)
+
+
+def condition(kernel: Kernel, points: Tensor, targets: Tensor) -> WholeProcess | LocalProcess:
+    whole = len(points) <= whole_design_limit(points.shape[1])
+    return (WholeProcess if whole else LocalProcess)(kernel, points, targets)
