@@ -8,7 +8,7 @@ from localsus_cli.files import write_atomically
 from localsus_cli.reports.record import Record
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.running import STATUS_FILE
-from localsus_cli.reports.tables import levels_table, runs_table
+from localsus_cli.reports.tables import failures_table, levels_table, runs_table
 
 REPORT_FILE = "report.json"
 EVIDENCE_FILE = "evidence.json"
@@ -25,6 +25,7 @@ def write_reports(result: Result, folder: Path) -> None:
     contents = {
         "runs.csv": runs_table(runs),
         "levels.csv": levels_table(runs),
+        "failures.csv": failures_table(result.report, result.evidence),
         EVIDENCE_FILE: json.dumps(result.evidence, separators=(",", ":"), allow_nan=False),
         # Last, so that whoever waits for this file finds the others too.
         REPORT_FILE: report_json(result.report),

@@ -4,10 +4,14 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from threadpoolctl import threadpool_limits
+
 from localsus_cli.methods.contract import Status
+from localsus_cli.reports.evidence import describe_inputs, examine
+from localsus_cli.reports.insights import pool_insights
 from localsus_cli.reports.combine import collect_warnings, summarise
 from localsus_cli.reports.record import Record, record_run
-from localsus_cli.reports.repeat import Repeat
+from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
 from localsus_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -62,7 +66,14 @@ def build_result(
 ) -> Result:
     """`config` is the resolved config; `warnings` are those that belong to no single repeat."""
     ordered = sorted(repeats, key=lambda repeat: repeat.repeat)
-    evidence = {"schema_version": SCHEMA_VERSION, "warnings": list(warnings)}
+    with threadpool_limits(1, user_api="blas"):  # the same bits on any number of cores
+        examined = [examine(repeat, inputs) for repeat in ordered[:EXAMINED_REPEATS]]
+    evidence = {
+        "schema_version": SCHEMA_VERSION,
+        "warnings": list(warnings),
+        "inputs": describe_inputs(inputs),
+        "repeats": examined,
+    }
     return assemble_result(config, [record_run(repeat) for repeat in ordered], evidence)
 
 
@@ -75,7 +86,9 @@ def assemble_result(config: Record, runs: list[Record], evidence: Record) -> Res
         "localsus_version": __version__,
         "summary": summary,
         "warnings": list(dict.fromkeys(evidence["warnings"] + collect_warnings(runs, summary, on_error))),
+        "dimension": len(evidence["inputs"]["random_names"]),
         "config": config,
+        "insights": pool_insights(evidence, runs, summary["pf"]),
         "runs": runs,
     }
     return Result(report, evidence)

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
+from localsus_cli.reports.insights import failure_evidence
 from localsus_cli.reports.record import Record
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -50,3 +51,17 @@ def levels_table(runs: Sequence[Record]) -> str:
         for index, level in enumerate(run["levels"])
     )
     return csv_text(["repeat", "level", *keys], rows)
+
+
+def failures_table(report: Record, evidence: Record) -> str:
+    names = evidence["inputs"]["names"]
+    header = ["repeat", "probability", "source", "g"]
+    while set(header) & set(names):  # the user's inputs keep their names
+        header = [f"{column}_" if column in names else column for column in header]
+    examined, shares = failure_evidence(evidence, report["runs"])
+    rows = (
+        [entry["repeat"], report["summary"]["pf"] * repeat_share * share, *sample]
+        for entry, repeat_share in zip(examined, shares.tolist(), strict=True)
+        for share, *sample in entry["failures"]["samples"]
+    )
+    return csv_text(header + names, rows)

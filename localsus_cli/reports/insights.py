@@ -1,0 +1,124 @@
+"""The report's `insights`: the evidence of several repeats, pooled."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.reports.importance import Moments, find_shift, pool_moments
+from localsus_cli.reports.margin import pool_margins
+from localsus_cli.reports.record import Record, finite
+
+_SAME_MODE = 0.5  # about the cosine of the widest angle between two sightings of one mode
+_LEADING_INPUTS = 3
+
+
+def failure_evidence(evidence: Record, runs: Sequence[Record]) -> tuple[list[Record], Array]:
+    """The examined repeats that reached failure, and each one's share of their probability."""
+    pfs = {run["repeat"]: run["pf"] for run in runs}
+    examined = [entry for entry in evidence["repeats"] if entry["failures"]]
+    weights = np.array([pfs[entry["repeat"]] for entry in examined])
+    return examined, weights / weights.sum()
+
+
+def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None) -> Record:
+    examined, shares = failure_evidence(evidence, runs)
+    failures = [entry["failures"] for entry in examined]
+    traced = [entry for entry in examined or evidence["repeats"] if entry["margin"]]
+    predicted_share = float(shares @ [each["predicted_share"] for each in failures])
+    on_surrogate = ["importance", "modes", "sensitivities"] if predicted_share else []
+    insights: Record = {
+        "repeats": [entry["repeat"] for entry in examined or traced],
+        "rests_on_surrogate": on_surrogate + ["margin"] * any(entry["margin_predicted"] for entry in traced),
+        "predicted_share": min(predicted_share, 1.0),
+        "importance": [],
+        "modes": [],
+        "sensitivities": [],
+        "margin": pool_margins([entry["margin"] for entry in traced], pf),
+    }
+    if failures and pf:
+        inputs = evidence["inputs"]
+        insights["importance"] = _importance(failures, shares, inputs["random_names"])
+        insights["modes"] = _modes(failures, shares, inputs, pf)
+        insights["sensitivities"] = _sensitivities(failures, shares, inputs, pf)
+    return insights
+
+
+def _importance(failures: Sequence[Record], shares: Array, names: list[str]) -> list[Record]:
+    stored = [each["moments"] for each in failures]
+    moments = [Moments(np.array(each["mean"]), np.array(each["square"]), each["count"]) for each in stored]
+    shift = find_shift(pool_moments(moments, shares))
+    rows = [
+        {"input": name, "share": share, "fails_when": _fails_when(mean, variance)}
+        for name, share, mean, variance in zip(
+            names, shift.shares.tolist(), shift.mean, shift.variance, strict=True
+        )
+    ]
+    return sorted(rows, key=lambda row: -row["share"])
+
+
+def _fails_when(mean: float, variance_change: float) -> str | None:
+    if mean and mean**2 > variance_change / 2:
+        return "high" if mean > 0 else "low"
+    return "extreme" if variance_change > 0 else "central" if variance_change < 0 else None
+
+
+def _sensitivities(failures: Sequence[Record], shares: Array, inputs: Record, pf: float) -> list[Record]:
+    stds = np.array(inputs["stds"], dtype=float)  # None becomes NaN, and None again below
+    by_mean, by_std = (
+        shares @ np.array([each[key] for each in failures], dtype=float)
+        for key in ("mean_scores", "std_scores")
+    )
+    columns = {
+        "dpf_dmean": pf * by_mean,
+        "dpf_dstd": pf * by_std,
+        "mean_effect": stds * by_mean,
+        "std_effect": stds * by_std,
+    }
+    return [
+        {"input": name, **{key: finite(values[index]) for key, values in columns.items()}}
+        for index, name in enumerate(inputs["random_names"])
+    ]
+
+
+def _modes(failures: Sequence[Record], shares: Array, inputs: Record, pf: float) -> list[Record]:
+    # Chains may cover only arcs of a ring, so the repeats that saw it whole speak for all, if they are many.
+    rings = np.array([each["modes"][0]["surrounds"] for each in failures])
+    heard = rings if rings.mean() >= 0.3 else ~rings
+    groups: list[list[tuple[float, Record]]] = []
+    for index in np.flatnonzero(heard):
+        free = list(groups)  # two modes of one repeat are never the same
+        for mode in failures[index]["modes"]:
+            group = max(free, key=lambda group: _likeness(group, mode), default=None)
+            if group is None or _likeness(group, mode) < _SAME_MODE:
+                groups.append(group := [])
+            free = [other for other in free if other is not group]
+            group.append((float(shares[index] / shares[heard].sum()) * mode["share"], mode))
+    modes = [_describe_mode(group, inputs, pf) for group in groups]
+    return sorted(modes, key=lambda mode: -mode["share"])
+
+
+def _likeness(group: list[tuple[float, Record]], mode: Record) -> float:
+    """The noise in two repeats' centres is independent, so unlike a cosine this holds with many inputs."""
+    other = _clearest(group)
+    scale = mode["beta"] * other["beta"]
+    return 1.0 if mode["surrounds"] or not scale else float(np.dot(mode["centre"], other["centre"])) / scale
+
+
+def _clearest(group: list[tuple[float, Record]]) -> Record:
+    return max(group, key=lambda sighting: sighting[0])[1]
+
+
+def _describe_mode(group: list[tuple[float, Record]], inputs: Record, pf: float) -> Record:
+    share, mode = min(1.0, sum(share for share, _ in group)), _clearest(group)
+    sizes = np.abs(mode["normal_scores"])
+    leading = np.argsort(-sizes, kind="stable")[:_LEADING_INPUTS]
+    return {
+        "share": share,
+        "pf": share * pf,
+        "beta": mode["beta"],
+        "surrounds": mode["surrounds"],
+        "leading_inputs": [inputs["random_names"][i] for i in sorted(leading) if sizes[i] >= sizes.max() / 5],
+        "point": dict(zip(inputs["names"], mode["point"], strict=True)),
+        "normal_scores": dict(zip(inputs["random_names"], mode["normal_scores"], strict=True)),
+    }
