@@ -1,0 +1,122 @@
+"""The `correlation:` section: Pearson correlations, as pairs or as a matrix."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Field, PlainValidator, TypeAdapter
+
+from localsus_cli.config.fields import KeyPath, Number, Section, SettingError, Text
+from localsus_cli.inputs.joint import Variable
+from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.models.expression import name_key
+from localsus_cli.text import name_hint, quoted
+
+Coefficient = Annotated[Number, Field(ge=-1, le=1)]
+Pairs = list[tuple[Text, Text, Coefficient]]
+Rows = list[list[Coefficient]]
+
+
+class CorrelationMatrix(Section):
+    inputs: list[Text] | None = None
+    """The inputs in the order of the rows. Default: every random input."""
+    matrix: Rows
+
+
+class Correlation(NamedTuple):
+    first: str
+    second: str
+    value: float
+    path: KeyPath  # where the config states it
+
+
+def _read(value: Any) -> Pairs | Rows | CorrelationMatrix:
+    if isinstance(value, Mapping | CorrelationMatrix):
+        return CorrelationMatrix.model_validate(value)
+    if not isinstance(value, list) or not all(isinstance(row, list) for row in value):
+        raise ValueError("Give a list of pairs, such as [[R, S, 0.3]], or the rows of a matrix.")
+    if not any(row and str(row[0]).partition("[")[0].isidentifier() for row in value):
+        return TypeAdapter(Rows).validate_python(value)
+    for index, row in enumerate(value):
+        if len(row) != 3:
+            comma = " Write the number with a decimal point, not a comma." if len(row) == 4 else ""
+            raise SettingError(f"A pair is two names and a number, such as [R, S, 0.3].{comma}", index)
+    return TypeAdapter(Pairs).validate_python(value)
+
+
+CorrelationSettings = Annotated[
+    Any, PlainValidator(_read, json_schema_input_type=Pairs | Rows | CorrelationMatrix)
+]
+
+
+def list_correlations(stated: Any, variables: Sequence[Variable]) -> list[Correlation]:
+    """Every stated pair of columns, whatever the form. Raises `SettingError`."""
+    names = _Names(variables)
+    if isinstance(stated, CorrelationMatrix):
+        columns = names.expand(stated.inputs) if stated.inputs else names.random
+        found = _from_matrix(stated.matrix, columns, ("correlation", "matrix"))
+    elif stated and isinstance(stated[0], list):
+        found = _from_matrix(stated, names.random, ("correlation",))
+    else:
+        found = _from_pairs(stated or [], names)
+    correlations: dict[frozenset[str], Correlation] = {}
+    for entry in found:
+        first, second, value, path = entry
+        if first == second:
+            raise SettingError(f"{first} is paired with itself. Name two different inputs.", *path)
+        if correlations.setdefault(frozenset((first, second)), entry) is not entry:
+            raise SettingError(f"Duplicate pair: {first} and {second} already have a correlation.", *path)
+        if abs(value) == 1:
+            fix = "Keep one as an input and compute the other in the model."
+            raise SettingError(f"With a correlation of {value:g}, {first} fixes {second}. {fix}", *path)
+    return list(correlations.values())
+
+
+class _Names:
+    def __init__(self, variables: Sequence[Variable]) -> None:
+        random = [variable for variable in variables if isinstance(variable.marginal, Marginal)]
+        self.random = [column for variable in random for column in variable.columns]
+        self._columns = {name_key(column): [column] for column in self.random}
+        self._columns |= {name_key(variable.name): variable.columns for variable in random}
+        self._constants = {variable.name for variable in variables} - {variable.name for variable in random}
+
+    def find(self, name: str, path: KeyPath) -> list[str]:
+        if name in self._constants:
+            raise SettingError(f"{name} is a constant, so it can't be correlated.", *path)
+        if name_key(name) not in self._columns:
+            raise SettingError(f"Unknown input {quoted(name)}. {name_hint(name, self.random)}", *path)
+        return self._columns[name_key(name)]
+
+    def expand(self, names: Sequence[str]) -> list[str]:
+        found = [self.find(name, ("correlation", "inputs", index)) for index, name in enumerate(names)]
+        return [column for columns in found for column in columns]
+
+
+def _from_pairs(pairs: Pairs, names: _Names) -> Iterator[Correlation]:
+    for index, (first, second, value) in enumerate(pairs):
+        path = ("correlation", index)
+        for name in (first, second):
+            if len(names.find(name, path)) > 1:
+                raise SettingError(f"{name} is a vector. Name one entry, in quotes: '{name}[0]'.", *path)
+        yield Correlation(names.find(first, path)[0], names.find(second, path)[0], value, path)
+
+
+def _from_matrix(rows: Rows, columns: Sequence[str], path: KeyPath) -> Iterator[Correlation]:
+    size = len(columns)
+    if len(rows) != size:
+        fix = "For some of the inputs only, write {inputs: [R, S], matrix: [...]}."
+        raise SettingError(f"The matrix has {len(rows)} rows for {size} random inputs. {fix}", *path)
+    for index, row in enumerate(rows):
+        if len(row) != size:
+            comma = " Write numbers with a decimal point, not a comma." if len(row) > size else ""
+            raise SettingError(f"This row has {len(row)} entries, not {size}.{comma}", *path, index)
+        if abs(row[index] - 1) > 1e-9:
+            raise SettingError(f"The diagonal must be 1, not {row[index]:g}.", *path, index)
+    for above, below in combinations(range(size), 2):
+        value, mirrored = rows[above][below], rows[below][above]
+        if abs(value - mirrored) > 1e-9:
+            pair = f"{columns[above]} and {columns[below]}"
+            raise SettingError(
+                f"The matrix is not symmetric: {pair} have {value:g} and {mirrored:g}.", *path, below
+            )
+        yield Correlation(columns[above], columns[below], value, (*path, above))

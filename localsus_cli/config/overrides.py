@@ -1,0 +1,79 @@
+"""Settings from the command line, laid over those of the file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from localsus_cli.config.document import parse_document, read_scalar
+from localsus_cli.config.fields import CommandLineText, KeyPath
+from localsus_cli.config.origin import Origin
+from localsus_cli.errors import ConfigError
+from localsus_cli.text import quoted
+
+_OWN_FLAGS = {
+    "method": "--method",
+    "seed": "--seed",
+    "repeats": "--repeats",
+    "workers": "--workers",
+    "output": "--output",
+    "limit_state.benchmark": "--example",
+    "limit_state.dimension": "--dimension",
+}
+
+
+def apply_overrides(data: dict[str, Any], overrides: Mapping[str, object], origin: Origin) -> None:
+    """Set each dotted key in `data`. Text is read as a YAML value, and `null` restores the default."""
+    for key, given in overrides.items():
+        flag = f"--set {key}={quoted(given)[1:-1]}"
+        if key in _OWN_FLAGS:
+            flag = f"{_OWN_FLAGS[key]} (or --set {key})"
+        value = _read(given, flag) if isinstance(given, str) and key != "output" else given
+        origin.flags[_assign(data, key, _marked(value), flag)] = flag
+
+
+def _read(text: str, flag: str) -> Any:
+    # Only brackets and quotes go to the YAML parser, so that a `#` or `: ` in plain text is kept.
+    text = text.strip()
+    if text[:1] in ("[", "{") or (len(text) > 1 and text[0] == text[-1] and text[0] in "'\""):
+        return parse_document(Origin(flag, text))
+    if not text:
+        raise ConfigError(f"{flag}: The value is empty. To restore the default, give null.")
+    return read_scalar(text)
+
+
+def _marked(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _marked(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_marked(item) for item in value]
+    return CommandLineText(value) if isinstance(value, str | Path) else value
+
+
+def _assign(data: dict[str, Any], key: str, value: Any, flag: str) -> KeyPath:
+    parts = key.strip().replace("[", ".").replace("]", "").split(".")
+    if not all(parts):
+        raise ConfigError(f"{flag}: Give a key such as seed or inputs.R.mean.")
+    holder: Any = data
+    path: KeyPath = ()
+    for part in parts[:-1]:
+        path += (step := _step(holder, part, path, flag),)
+        if isinstance(holder, dict) and holder.get(step) is None:
+            holder[step] = {}
+        holder = holder[step]
+    step = _step(holder, parts[-1], path, flag)
+    holder[step] = value
+    if value is None and isinstance(holder, dict):
+        del holder[step]
+    return (*path, step)
+
+
+def _step(holder: object, part: str, path: KeyPath, flag: str) -> str | int:
+    if isinstance(holder, dict):
+        return part
+    if not isinstance(holder, list):
+        raise ConfigError(f"{flag}: '{path[-1]}' is a single value and has no key {quoted(part)}.")
+    if part not in map(str, range(len(holder))):
+        raise ConfigError(
+            f"{flag}: '{path[-1]}' is a list of {len(holder)}; give a position, counted from 0."
+        )
+    return int(part)

@@ -1,0 +1,145 @@
+"""The whole config, typed."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args, get_origin, get_type_hints
+
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+
+from localsus_cli.config.cluster import ClusterConfig
+from localsus_cli.config.correlation import CorrelationSettings
+from localsus_cli.config.fields import (
+    ConfigPath,
+    Integer,
+    Number,
+    Section,
+    SettingError,
+    Text,
+    choose,
+    refuse_unknown_keys,
+    spelled,
+    to_boolean,
+    to_integer,
+    to_number,
+)
+from localsus_cli.config.limit_states import BenchmarkSettings, LimitStateSettings, ManualSettings
+from localsus_cli.config.origin import Origin
+from localsus_cli.config.variables import InputsSettings
+from localsus_cli.errors import ConfigError
+from localsus_cli.methods.published.settings import PublishedSettings
+
+MAX_SAMPLES = 10_000_000
+MAX_SAMPLE_VALUES = 200_000_000
+
+Method = Literal["local", "published", "standard", "monte-carlo"]
+
+_READERS: dict[Any, Callable[[object], Any]] = {bool: to_boolean, int: to_integer, float: to_number}
+
+
+def _read_published(section: object) -> object:
+    """Give the plain dataclass, which knows nothing of YAML, the leniency of every other section."""
+    if not isinstance(section, Mapping):
+        return PublishedSettings() if section is None else section
+    refuse_unknown_keys(section, [field.name for field in dataclasses.fields(PublishedSettings)])
+    hints, values = get_type_hints(PublishedSettings), {}
+    for key, value in section.items():
+        try:
+            values[key] = _read_as(hints[key], value, key)
+        except ValueError as error:
+            raise SettingError(str(error), key) from None
+    return values
+
+
+def _read_as(hint: Any, value: object, key: str) -> object:
+    if get_origin(hint) is Literal:
+        return choose(value, get_args(hint), key)
+    kinds = get_args(hint) or (hint,)
+    return None if value is None and type(None) in kinds else _READERS[kinds[0]](value)
+
+
+class Config(Section):
+    """A localsus analysis: the probability that the limit state g is at most 0."""
+
+    title: Annotated[Text, Field(max_length=500)] | None = None
+    """Heads the reports."""
+    limit_state: LimitStateSettings
+    """The model that gives g. Failure is g <= 0."""
+    inputs: InputsSettings | None = None
+    """The inputs by name, in the order in which a model that takes a vector gets them."""
+    correlation: CorrelationSettings | None = None
+    """Pearson correlations between the physical inputs, as pairs such as [R, S, 0.3] or as a matrix."""
+    method: Annotated[Method, spelled(Method, "method")] = "local"
+    samples_per_level: Annotated[Integer, Field(ge=2, le=MAX_SAMPLES)] = 1000
+    p0: Annotated[Number, Field(gt=0, lt=1)] = 0.1
+    """The conditional probability that each level aims for."""
+    target_cov: Annotated[Number, Field(gt=0, le=1)] = 0.1
+    """The coefficient of variation of P_F at which local and monte-carlo stop."""
+    max_levels: Annotated[Integer, Field(ge=1, le=1000)] = 20
+    max_calls: Annotated[Integer, Field(ge=1, le=10**12)] | None = None
+    """A hard cap on the model calls of each repeat."""
+    seed: Annotated[Integer, Field(ge=0)] = 0
+    repeats: Annotated[Integer, Field(ge=1, le=100_000)] = 1
+    """Independent runs of the analysis."""
+    workers: Annotated[Integer, Field(ge=1, le=1024)] = 1
+    """Model runs or repeats at a time on this machine."""
+    batch_size: Annotated[Integer, Field(ge=1, le=100_000)] | None = None
+    """The fewest points per round that the method aims for. Default: the workers or cluster slots."""
+    reference: Annotated[Number, Field(gt=0, le=1)] | None = None
+    """A known P_F, which adds relative errors to the report."""
+    output: ConfigPath = Field(default_factory=lambda: Path("results", "analysis").absolute())
+    """The folder of the results. Default: results/<config name> under the working directory."""
+    published: Annotated[PublishedSettings, BeforeValidator(_read_published)] = PublishedSettings()
+    """The constants of method: published."""
+    cluster: ClusterConfig | None = None
+
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin("config"))
+
+    def model_post_init(self, context: Any) -> None:
+        if context:
+            self._origin = context["origin"]
+
+    def resolved(self) -> dict[str, Any]:
+        """Ready for JSON, with every default. It loads again as the same config."""
+        return self.model_dump(mode="json", by_alias=True)
+
+    @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Add the file and line, or the flag, to a `SettingError` raised inside."""
+        try:
+            yield
+        except SettingError as error:
+            raise ConfigError(self._origin.explain(error.path, str(error))) from None
+
+    @model_validator(mode="after")
+    def _check_sections(self) -> Self:
+        if isinstance(self.limit_state, BenchmarkSettings):
+            for key in ("inputs", "correlation"):
+                if getattr(self, key):
+                    raise SettingError(f"Unused key '{key}'. A benchmark has its own inputs; remove it.", key)
+        elif self.inputs is None:
+            example = "inputs: {R: {distribution: lognormal, mean: 300, std: 30}}"
+            raise SettingError(
+                f"Missing key 'inputs', which only a benchmark can do without. Write {example}"
+            )
+        if isinstance(self.limit_state, ManualSettings) and self.cluster:
+            raise SettingError("Unused key 'cluster'. You run a manual model yourself; remove it.", "cluster")
+        return self
+
+    @model_validator(mode="after")
+    def _check_samples(self) -> Self:
+        samples = self.samples_per_level
+        if self.method != "monte-carlo" and samples * self.p0 < 1 - 1e-9:
+            key = "p0" if "p0" in self.model_fields_set else "samples_per_level"
+            raise SettingError(
+                "samples_per_level times p0 must be at least 1, to start a chain. Raise either.", key
+            )
+        if isinstance(self.limit_state, BenchmarkSettings):
+            columns = self.limit_state.dimension or 1
+        else:
+            columns = sum(entry.size or 1 for entry in (self.inputs or {}).values())
+        if samples * columns > MAX_SAMPLE_VALUES:
+            message = f"{samples:,} samples of {columns:,} inputs are over the limit of {MAX_SAMPLE_VALUES:,} values."
+            raise SettingError(message, "samples_per_level")
+        return self

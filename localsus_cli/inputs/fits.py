@@ -1,0 +1,128 @@
+"""From each way of stating a distribution to its own parameters."""
+
+import math
+
+from localsus_cli.errors import ConfigError
+from localsus_cli.inputs.laws import scipy_law
+
+Parameters = dict[str, float]
+
+
+class ParameterError(ConfigError):
+    """A distribution that can't exist. `key` is the parameter to blame, if one is."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def lognormal(mean: float, std: float, location: float) -> Parameters:
+    excess = _excess(mean, location)
+    variance = math.log1p((std / excess) ** 2)
+    return {"mu": math.log(excess) - variance / 2, "sigma": math.sqrt(variance), "location": location}
+
+
+def gumbel(mean: float, std: float) -> Parameters:
+    return _shift_and_scale(mean, std, "gumbel_r")
+
+
+def gumbel_min(mean: float, std: float) -> Parameters:
+    return _shift_and_scale(mean, std, "gumbel_l")
+
+
+def gev(mean: float, std: float, shape: float) -> Parameters:
+    if shape >= 0.5:
+        raise ParameterError("With a shape of 0.5 or more there is no std. Give location and scale.", "shape")
+    return _shift_and_scale(mean, std, "genextreme", -shape) | {"shape": shape}
+
+
+def weibull(mean: float, std: float, location: float) -> Parameters:
+    return _power_of_exponential(mean, std, location, furthest=50.0)
+
+
+def frechet(mean: float, std: float, location: float) -> Parameters:
+    return _power_of_exponential(mean, std, location, furthest=-0.5 + 1e-9)
+
+
+def gamma(mean: float, std: float, location: float) -> Parameters:
+    excess = _excess(mean, location)
+    return {"shape": (excess / std) ** 2, "scale": std**2 / excess, "location": location}
+
+
+def gamma_by_rate(shape: float, rate: float, location: float) -> Parameters:
+    return {"shape": shape, "scale": 1 / rate, "location": location}
+
+
+def beta(mean: float, std: float, lower: float, upper: float) -> Parameters:
+    if not lower < mean < upper:
+        raise ParameterError(f"The mean must lie between lower ({lower:g}) and upper ({upper:g}).", "mean")
+    most = math.sqrt((mean - lower) * (upper - mean))
+    if std >= most:
+        raise ParameterError(f"With this mean and these bounds, std must be less than {most:.4g}.", "std")
+    total, share = (most / std) ** 2 - 1, (mean - lower) / (upper - lower)
+    return {"alpha": total * share, "beta": total * (1 - share), "lower": lower, "upper": upper}
+
+
+def exponential(mean: float, std: float) -> Parameters:
+    return {"scale": std, "location": mean - std}
+
+
+def exponential_by_mean(mean: float, location: float) -> Parameters:
+    return {"scale": _excess(mean, location), "location": location}
+
+
+def exponential_by_rate(rate: float, location: float) -> Parameters:
+    return {"scale": 1 / rate, "location": location}
+
+
+def rayleigh(mean: float, std: float) -> Parameters:
+    return _shift_and_scale(mean, std, "rayleigh")
+
+
+def rayleigh_by_mean(mean: float, location: float) -> Parameters:
+    return {"scale": _excess(mean, location) / math.sqrt(math.pi / 2), "location": location}
+
+
+def uniform(mean: float, std: float) -> Parameters:
+    return {"lower": mean - math.sqrt(3) * std, "upper": mean + math.sqrt(3) * std}
+
+
+def triangular(mean: float, std: float, mode: float) -> Parameters:
+    offset = mean - mode
+    if std < (least := abs(offset) / math.sqrt(2)):
+        raise ParameterError(f"With this mean and mode, std must be at least {least:.4g}.", "std")
+    middle, half_width = mode + 1.5 * offset, math.sqrt(6 * std**2 - 0.75 * offset**2)
+    return {"lower": middle - half_width, "mode": mode, "upper": middle + half_width}
+
+
+def _excess(mean: float, location: float) -> float:
+    if mean <= location:
+        raise ParameterError(
+            f"This distribution starts at {location:g}, so its mean must be greater than that. "
+            "For a negative quantity, model its size and put the sign in the model.",
+            "mean",
+        )
+    return mean - location
+
+
+def _shift_and_scale(mean: float, std: float, name: str, *shapes: float) -> Parameters:
+    standard = scipy_law(name, *shapes)
+    scale = std / float(standard.std())
+    return {"location": mean - scale * float(standard.mean()), "scale": scale}
+
+
+def _power_of_exponential(mean: float, std: float, location: float, furthest: float) -> Parameters:
+    """Weibull and Fréchet variables are E**t for a standard exponential E, with t = ±1/shape."""
+    from scipy.optimize import brentq
+    from scipy.special import gammaln
+
+    excess = _excess(mean, location)
+
+    def mismatch(power: float) -> float:
+        return gammaln(1 + 2 * power) - 2 * gammaln(1 + power) - math.log1p((std / excess) ** 2)
+
+    nearest = math.copysign(1e-6, furthest)
+    if not mismatch(nearest) < 0 < mismatch(furthest):
+        raise ParameterError(f"No shape gives a cov of {std / excess:.3g}. Give shape and scale.", "std")
+    power = brentq(mismatch, nearest, furthest, xtol=1e-18, maxiter=500)
+    return {"shape": 1 / abs(power), "scale": excess / math.gamma(1 + power), "location": location}
