@@ -72,7 +72,7 @@ class OutputSettings(Section):
             raise ValueError(f"The regex is not valid: {error}.") from None
         if groups > 1:
             raise ValueError(
-                f"The regex has {groups} groups. Keep the one around the number, and write the others as (?:...)."
+                f"The regex has {groups} groups. Keep the one around the number; write others as (?:...)."
             )
         return regex
 

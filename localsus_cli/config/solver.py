@@ -119,7 +119,7 @@ def _add_entries(entries: dict[str, Path], name: str, path: Path, base: Path) ->
 def _template(path: Path, names: Sequence[str], longest: int, is_result: bool) -> Template:
     if not path.is_file() or path.stat().st_size > MAX_TEMPLATE_BYTES:
         raise ValueError(
-            f"A template is a file of at most {MAX_TEMPLATE_BYTES >> 20} MB. List folders and meshes under 'files'."
+            f"A template is a file of at most {MAX_TEMPLATE_BYTES >> 20} MB. List folders under 'files'."
         )
     if is_result:
         raise ValueError(

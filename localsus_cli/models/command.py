@@ -100,7 +100,7 @@ class CommandModel:
 
     def _run(self, point: Array, folder: Path, supervisor: Supervisor) -> Evaluation:
         try:
-            if cause := supervisor.wait(self._start(folder)):
+            if cause := supervisor.run(partial(self._start, folder), folder / STDOUT):
                 raise RunFailed(f"The command {cause}.")
             return conclude(point, self._read_outputs(folder), self.g)
         except RunFailed as error:

@@ -28,7 +28,7 @@ def write_parameters(folder: Path, names: Sequence[str], point: Array, responses
         (next(_evaluation_ids), "eval_id"),
         (0, "metadata"),
     ]
-    (folder / PARAMETERS).write_bytes("".join(f"{value:>21} {tag}\n" for value, tag in rows).encode())
+    (folder / PARAMETERS).write_bytes("".join(f"{value:>43} {tag}\n" for value, tag in rows).encode())
 
 
 def read_results(path: Path, responses: Sequence[str]) -> dict[str, float]:

@@ -119,7 +119,7 @@ def _check_program(path: Path) -> None:
         raise ValueError(f"{path} has a byte-order mark before its #! line. Save it as UTF-8 without BOM.")
     if first.startswith(b"#!") and b"\r" in first:
         raise ValueError(
-            f"{path} has Windows (CRLF) line endings, which break its #! (shebang) line. Run: dos2unix {shown}"
+            f"{path} has Windows (CRLF) line endings, which break its shebang. Run: dos2unix {shown}"
         )
     if first.startswith(b"#!"):
         _check_interpreter(path, os.fsdecode(first[2:]).split())

@@ -29,9 +29,11 @@ class Reader(Protocol):
 @dataclass(frozen=True)
 class LastLine:
     def read(self, path: Path) -> float:
-        for text, _ in _windows_from_end(path):
-            if line := _COLOUR.sub("", text).rstrip().rpartition("\n")[2].strip():
-                return to_number(line, "ends with the line")
+        for text, start in _windows_from_end(path):
+            _, newline, line = _COLOUR.sub("", text).rstrip().rpartition("\n")
+            may_be_cut = start and not newline and len(line) < MATCH_BYTES // 4
+            if line and not may_be_cut:
+                return to_number(line.strip(), "ends with the line")
         raise RunFailed("is empty")
 
 

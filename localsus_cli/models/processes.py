@@ -7,7 +7,9 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+import urllib.parse
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from localsus_cli.errors import ModelError
 from localsus_cli.models import watchdog
@@ -28,7 +30,7 @@ class _Solvers:
         self.lock = threading.Lock()
         self.watchdog: subprocess.Popen[bytes] | None = None
 
-    def tell_watchdog(self, message: int) -> None:
+    def tell_watchdog(self, message: str) -> None:
         with self.lock:
             if self.watchdog is None or self.watchdog.poll() is not None:
                 self.watchdog = subprocess.Popen(
@@ -41,7 +43,7 @@ class _Solvers:
                 )
             assert self.watchdog.stdin
             with contextlib.suppress(BrokenPipeError):
-                self.watchdog.stdin.write(b"%+d\n" % message)
+                self.watchdog.stdin.write(f"{message}\n".encode())
 
 
 _solvers = _Solvers()
@@ -84,7 +86,7 @@ class Supervisor:
         timer = threading.Timer(self.timeout, self._time_out, [process.pid]) if self.timeout else None
         try:
             _solvers.running.add(process.pid)
-            _solvers.tell_watchdog(process.pid)
+            _solvers.tell_watchdog(f"+{process.pid}")
             self.raise_if_stopped()
             if timer:
                 timer.daemon = True
@@ -99,12 +101,16 @@ class Supervisor:
                 timer.cancel()
                 timer.join()
             _solvers.running.discard(process.pid)
-            _solvers.tell_watchdog(-process.pid)
+            _solvers.tell_watchdog(f"-{process.pid}")
         self.raise_if_stopped()
 
-    def wait(self, process: subprocess.Popen[bytes]) -> str | None:
-        """Wait for a solver to end, and return the cause if it failed."""
-        with self.watching(process):
+    def run(self, start: Callable[[], subprocess.Popen[bytes]], stdout: Path) -> str | None:
+        """Start a solver that writes to `stdout`, wait for its end, and return the cause if it failed."""
+        self.raise_if_stopped()
+        key = urllib.parse.quote(bytes(stdout.resolve()))
+        _solvers.tell_watchdog(f"+{key}")
+        with self.watching(process := start()):
+            _solvers.tell_watchdog(f"-{key}")
             process.wait()
             if watchdog.group_exists(process.pid):
                 # What it left in the background may be a `tee` that is still writing the result.

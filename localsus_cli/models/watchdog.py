@@ -1,8 +1,9 @@
 """Ending a solver with everything that it started, even after localsus itself was killed.
 
-Run as a script, this reads `+PID` and `-PID` lines as solvers start and end. When its input closes,
-which the kernel sees to however the writer dies, it ends the solvers that are left. It imports only
-the standard library, so that it starts in milliseconds.
+Run as a script, this reads `+KEY` and `-KEY` lines as solvers start and end. When its input closes,
+which the kernel sees to however the writer dies, it ends the solvers that are left. A key is a process
+id or, since that isn't known until the solver already runs, the quoted path of its stdout.
+It imports only the standard library, so that it starts in milliseconds.
 """
 
 import contextlib
@@ -12,6 +13,7 @@ import sys
 import time
 from collections.abc import Collection
 from pathlib import Path
+from urllib.parse import unquote_to_bytes
 
 # Time for a solver to return its licence, or for mpirun to end its ranks on other hosts.
 GRACE_SECONDS = 2.0
@@ -73,11 +75,21 @@ def _watch() -> None:
         signal.signal(number, signal.SIG_IGN)
     running = set()
     for line in sys.stdin.buffer:
-        if (pid := int(line)) > 0:
-            running.add(pid)
+        if line.startswith(b"+"):
+            running.add(line[1:-1])
         else:
-            running.discard(-pid)
-    end_sessions(running)
+            running.discard(line[1:-1])
+    logs = {unquote_to_bytes(key) for key in running if not key.isdigit()}
+    end_sessions({int(key) for key in running if key.isdigit()} | _leaders_writing_to(logs))
+
+
+def _leaders_writing_to(logs: set[bytes]) -> set[int]:
+    leaders = set()
+    for pid, (_, session) in _process_table().items() if logs else ():
+        with contextlib.suppress(OSError):
+            if pid == session and bytes(Path(f"/proc/{pid}/fd/1").readlink()) in logs:
+                leaders.add(pid)
+    return leaders
 
 
 if __name__ == "__main__":

@@ -1,0 +1,42 @@
+"""Helpers for tests of users' own models."""
+
+import time
+
+import numpy as np
+import psutil
+
+from localsus_cli.config.program_keys import CommandSettings, PythonSettings, UmbridgeSettings
+from localsus_cli.config.programs import build_program
+
+_SETTINGS = {"command": CommandSettings, "python": PythonSettings, "umbridge": UmbridgeSettings}
+
+
+def build(base, names=("u",), **keys):
+    (kind,) = keys.keys() & _SETTINGS.keys()
+    return build_program(_SETTINGS[kind].model_validate(keys, context={"folder": base}), names)
+
+
+def evaluate(model, folder, *point):
+    (evaluation,) = model.evaluate(np.array([point or [1.0]], float), folder / "runs")
+    return evaluation
+
+
+def script(path, body):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{body}\n")
+    path.chmod(0o755)
+    return path
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.01)
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
