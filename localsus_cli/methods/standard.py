@@ -35,6 +35,10 @@ class ModelResponse(Response):
         self.progress = progress
         self.calls_so_far = [limit_state.calls]
 
+    def affordable_samples(self) -> float:
+        """The largest first level that the budget could pay for."""
+        return self.limit_state.remaining
+
     def evaluate(self, points: Array, purpose: str) -> Array:
         if len(points) > self.limit_state.remaining:
             raise OutOfCalls
@@ -57,7 +61,7 @@ def run_standard(
 
 def run_levels(response: ModelResponse, settings: MethodSettings, generator: np.random.Generator) -> Estimate:
     """Run the driver within the budget and sum it up. Every sample is marked as evaluated."""
-    affordable = max(2, int(min(settings.samples_per_level, response.limit_state.remaining)))
+    affordable = max(2, int(min(settings.samples_per_level, response.affordable_samples())))
     run = subset_simulation(generator, response, affordable, settings.p0, settings.max_levels)
     # An unfinished level's calls are booked on the last finished one.
     level_calls = np.diff([*response.calls_so_far[:-1], response.limit_state.calls]).tolist()
