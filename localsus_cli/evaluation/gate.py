@@ -28,7 +28,7 @@ class Gate:
         function: Callable[[Array], Array],
         dimension: int,
         max_calls: int | None = None,
-        on_change: Callable[[], None] = lambda: None,
+        on_count: Callable[[int, int], None] = lambda calls, rounds: None,
     ) -> None:
         self.dimension = dimension
         self.rounds = 0
@@ -37,8 +37,12 @@ class Gate:
         self.seconds = 0.0  # wall time inside the function
         self._function = function
         self._max_calls = math.inf if max_calls is None else max_calls
-        self._on_change = on_change
+        self._on_count = on_count
         self._known: dict[bytes, float] = {}
+
+    @property
+    def model_seconds(self) -> float:
+        return self.seconds
 
     @property
     def calls(self) -> int:
@@ -52,6 +56,8 @@ class Gate:
         points = np.asarray(points, dtype=np.float64)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise ValueError(f"Expected points of shape (n, {self.dimension}), not {points.shape}.")
+        if not len(points):
+            self.calls_by_purpose[purpose] += 0  # a rule that never had to call the model is still listed
         if len(self._known) + len(points) > self.points_remembered:
             return self._run_round(points, purpose) if len(points) else np.empty(0)
         keys = point_keys(points)
@@ -63,6 +69,9 @@ class Gate:
 
     def adopt_recorded(self) -> tuple[Array, Array]:
         return np.empty((0, self.dimension)), np.empty(0)
+
+    def warnings(self) -> list[str]:
+        return []
 
     def _run_round(self, points: Array, purpose: str) -> Array:
         if len(points) > self.remaining:
@@ -80,4 +89,4 @@ class Gate:
     def _count(self, values: Array, purpose: str) -> None:
         self.calls_by_purpose[purpose] += len(values)
         self.failed_calls += int(np.isinf(values).sum())
-        self._on_change()
+        self._on_count(self.calls, self.rounds)
