@@ -21,3 +21,11 @@ class PendingPoints(LocalsusError):
     """The analysis waits for the user to evaluate the points in `pending.csv`."""
 
     exit_code = 5
+
+
+class Interrupted(LocalsusError):
+    """A signal ended the analysis. Finished evaluations are kept."""
+
+    def __init__(self, message: str, signal_number: int) -> None:
+        super().__init__(message)
+        self.exit_code = 128 + signal_number

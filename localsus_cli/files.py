@@ -1,6 +1,7 @@
 """Writing files so that a crash leaves either the old content or the new."""
 
 import contextlib
+import itertools
 import os
 import secrets
 from pathlib import Path
@@ -35,3 +36,9 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def free_name(path: Path) -> Path:
+    """The first of `name-1.ext`, `name-2.ext`, ... that does not exist."""
+    names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+    return next(name for name in names if not name.exists())

@@ -113,6 +113,12 @@ class ClusterConfig(Section):
             raise SettingError(f"Give one of {', '.join(names)}{found}.", *given[1:2])
         return self
 
+    @property
+    def slots(self) -> int:
+        """Model runs at a time, as far as the config tells."""
+        _, options = self.job_queue() or (None, {})
+        return options.get("jobs", 1) * options.get("cores", 1)
+
     def job_queue(self) -> tuple[str, dict[str, Any]] | None:
         """The queue's kind and the options that have a value; None for a running scheduler."""
         for kind in _QUEUES:

@@ -1,0 +1,113 @@
+"""Config in, result out. The command line and the Python API both start here."""
+
+import os
+import tempfile
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from localsus_cli.arrays import Array
+from localsus_cli.config.build import build_inputs, build_model
+from localsus_cli.config.load import load_config
+from localsus_cli.config.settings import Config, Method
+from localsus_cli.errors import ConfigError
+from localsus_cli.execution.events import Event, EventCallback
+from localsus_cli.execution.folder import link_lone_job, unlink_jobs
+from localsus_cli.execution.job import Job
+from localsus_cli.models.contract import Model
+from localsus_cli.reports.result import Result
+
+__all__ = ["Event", "Settings", "analyse"]
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+Function = Callable[[Array], Any]
+
+
+class Settings(TypedDict, total=False):
+    """Keys of a config, as keyword arguments."""
+
+    inputs: Mapping[str, Any]
+    correlation: Sequence[Sequence[Any]] | Array
+    method: Method
+    samples_per_level: int
+    p0: float
+    target_cov: float
+    max_levels: int
+    max_calls: int | None
+    seed: int
+    repeats: int
+    workers: int
+    batch_size: int | None
+    reference: float | None
+    output: str | os.PathLike[str]
+    cluster: Mapping[str, Any] | None
+    published: Mapping[str, Any]
+    title: str
+    on_error: str
+    vectorized: bool
+
+
+def analyse(
+    config: Source | Function,
+    overrides: Mapping[str, object] | None = None,
+    *,
+    fresh: bool = False,
+    repeat_index: int | None = None,
+    progress: EventCallback | None = None,
+    **settings: Unpack[Settings],
+) -> Result:
+    """Estimate the probability that g is at most 0, and write the reports to the output folder.
+
+    `config` is a YAML file, its content as a mapping, or a function g of the array of `inputs`. A function
+    leaves no files unless `output` is given. Keyword arguments and the dotted keys of `overrides` take
+    the place of the config's. `progress` gets one event at a time, from any thread.
+
+    Raises `ConfigError`, `ModelError`, `PendingPoints` or `Interrupted`.
+    """
+    changes = {_dotted(key): value for key, value in settings.items()} | dict(overrides or {})
+    if repeat_index is not None and repeat_index < 0:
+        raise ConfigError(f"Repeats are counted from 0, so repeat_index cannot be {repeat_index}.")
+    if not callable(config):
+        return _run(_load(config, changes), None, fresh, repeat_index, progress)
+    if changes.get("output"):
+        return _run(*_wrap(config, changes), fresh, repeat_index, progress)
+    # On a cluster the folder holds the workers' keys, so it must be where they can see it.
+    with tempfile.TemporaryDirectory(
+        prefix="localsus-", dir=Path.cwd() if changes.get("cluster") else None
+    ) as folder:
+        return _run(*_wrap(config, changes | {"output": Path(folder)}), fresh, repeat_index, progress)
+
+
+def _run(
+    config: Config, given: Model | None, fresh: bool, repeat_index: int | None, progress: EventCallback | None
+) -> Result:
+    inputs = build_inputs(config)
+    model = given or build_model(config, inputs)
+    if repeat_index is None:
+        return Job(config, inputs, config.output, range(config.repeats), progress).run(model, fresh)
+    folder = config.output / f"repeat-{repeat_index}"
+    unlink_jobs(config.output)
+    result = Job(config, inputs, folder, [repeat_index], progress).run(model, fresh)
+    link_lone_job(folder)
+    return result
+
+
+def _dotted(key: str) -> str:
+    return f"limit_state.{key}" if key in ("on_error", "vectorized") else key
+
+
+def _load(source: Source, changes: Mapping[str, object]) -> Config:
+    if isinstance(source, Config):
+        return load_config(source.resolved(), changes) if changes else source
+    return load_config(source, changes)
+
+
+def _wrap(function: Function, changes: Mapping[str, object]) -> tuple[Config, Model]:
+    """A function has the config of a Python file, which the report shows, but runs as it is."""
+    from localsus_cli.evaluation.callables import CallableModel, location
+
+    config = load_config({"limit_state": {"python": location(function)}}, changes)
+    keys = config.resolved()["limit_state"]
+    if keys["timeout"] or keys["retries"]:
+        raise ConfigError("timeout and retries need the function in a file, as in python: model.py:g")
+    return config, CallableModel(function, keys["vectorized"])

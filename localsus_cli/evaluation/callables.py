@@ -1,0 +1,102 @@
+"""A function given to the Python API, as a model."""
+
+import functools
+import hashlib
+import inspect
+import pickle
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.errors import ConfigError
+from localsus_cli.evaluation.child import ChildDied, Children
+from localsus_cli.models.attempts import RunFailed, failure
+from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.functions import call_function
+
+
+@dataclass(frozen=True)
+class CallableModel:
+    function: Callable[[Array], Any]
+    vectorized: bool
+
+    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+        return _blaming_single_points(
+            lambda rows: call_function(self.function, rows, self.vectorized), points
+        )
+
+    def fingerprint(self) -> dict[str, str]:
+        return {"function": hashlib.sha256(_describe(self.function).encode()).hexdigest()}
+
+
+class ProcessRunner:
+    """Runs a function on several cores, which threads would not."""
+
+    def __init__(self, model: CallableModel, slots: int) -> None:
+        self.slots = slots
+        try:
+            self._children = Children(lambda points, send: model.evaluate(points, Path()))
+        except (pickle.PicklingError, TypeError, ValueError) as error:
+            raise ConfigError(
+                f"The function cannot be sent to worker processes: {error}. "
+                "Open files and connections inside it, or use one worker."
+            ) from None
+
+    def run(self, physical: Array) -> list[Evaluation]:
+        return _blaming_single_points(self._children.call, physical)
+
+    def close(self) -> None:
+        self._children.close()
+
+
+def location(function: Callable[[Array], Any]) -> str:
+    """As `file:name`, for the report."""
+    file = function.__code__.co_filename if inspect.isfunction(function) else "<object>"
+    return f"{file}:{getattr(function, '__name__', type(function).__name__).strip('<>')}"
+
+
+def _blaming_single_points(call: Callable[[Array], list[Evaluation]], points: Array) -> list[Evaluation]:
+    """When a call on many points fails, the sound ones among them must not count as crashes."""
+    try:
+        return call(points)
+    except (RunFailed, ChildDied) as error:
+        if len(points) == 1:
+            return [failure(error)]
+    return [_blaming_single_points(call, point[None])[0] for point in points]
+
+
+def _describe(value: object, depth: int = 4) -> str:
+    """A function's code and the numbers, arrays and functions that it reads, as far as they can be seen."""
+    if isinstance(value, int | float | str | np.generic):
+        return repr(value)
+    if isinstance(value, np.ndarray):
+        return repr(value.tolist())
+    if not depth:
+        return ""
+    parts: list[object] = [type(value).__qualname__]
+    if isinstance(value, functools.partial):
+        parts += [value.func, value.args, value.keywords]
+    elif inspect.isfunction(value):
+        seen = inspect.getclosurevars(value)
+        parts += [
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            dict(seen.nonlocals),
+            dict(seen.globals),
+        ]
+    elif inspect.iscode(value):
+        parts += [value.co_code.hex(), *value.co_names, *value.co_consts]
+    elif inspect.ismethod(value):
+        parts += [value.__func__, getattr(value.__self__, "__dict__", None)]
+    elif isinstance(value, dict):
+        parts += [part for item in sorted(value.items(), key=lambda item: str(item[0])) for part in item]
+    elif isinstance(value, tuple):
+        parts += value
+    elif callable(value) and inspect.ismethod(value.__call__):
+        parts += [value.__call__]
+    return f"({' '.join(_describe(part, depth - 1) for part in parts)})"

@@ -1,0 +1,47 @@
+"""What a failed model run means: `on_error`."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.errors import ModelError
+from localsus_cli.models.contract import Evaluation, Formula
+
+STAND_INS = {"fail": -math.inf, "safe": math.inf}
+_MOST_INPUTS_SHOWN = 20
+
+
+def abort_error(names: Sequence[str], physical: Array, evaluation: Evaluation, advice: str) -> ModelError:
+    """The point, at full precision so that it can be run again by hand, then the cause and the remedy."""
+    pairs = [f"{name} = {value!r}" for name, value in zip(names, physical.tolist(), strict=True)]
+    if len(pairs) > _MOST_INPUTS_SHOWN:
+        pairs[_MOST_INPUTS_SHOWN:] = [f"and {len(pairs) - _MOST_INPUTS_SHOWN} more inputs"]
+    lines = [f"The model failed at {', '.join(pairs)}.", (evaluation.error or "").rstrip()]
+    if evaluation.folder:
+        lines.append(f"The files of that run are in {evaluation.folder}")
+    lines.append(f"{advice} To go on past such points, set limit_state.on_error to fail or safe.")
+    return ModelError("\n".join(lines))
+
+
+def checked_formula(
+    formula: Formula, to_physical: Callable[[Array], Array], names: Sequence[str], on_error: str
+) -> Callable[[Array], Array]:
+    """`formula` on standard normal points, with a value that is not finite treated as a failed run."""
+
+    def evaluate(points: Array) -> Array:
+        physical = to_physical(points)
+        with np.errstate(all="ignore"):
+            values = formula(physical)
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        if on_error in STAND_INS:
+            return np.where(finite, values, STAND_INS[on_error])
+        row = int(np.argmin(finite))
+        failure = Evaluation(None, 0.0, error=f"g is {values[row]}, not a finite number.")
+        advice = "Look for a division by zero, an overflow, or the root or log of a negative number."
+        raise abort_error(names, physical[row], failure, advice)
+
+    return evaluate

@@ -1,0 +1,153 @@
+"""The gate for a paid model: it answers from the journal where it can, and records what it pays for."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.evaluation.failures import STAND_INS, abort_error
+from localsus_cli.evaluation.gate import Gate, point_keys
+from localsus_cli.evaluation.journal import Batch, Journal, Origin
+from localsus_cli.evaluation.replay import MISSING, Replay
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.models.contract import Evaluation
+
+Recorder = Callable[[Indices, Sequence[Evaluation]], None]
+
+
+class Evaluator(Protocol):
+    def evaluate(self, batch: Batch, record: Recorder) -> None:
+        """Give `record` the rows and outcomes of all the points as they arrive, from any thread."""
+
+
+@dataclass(frozen=True)
+class PaidModel:
+    """What the gates of all repeats share."""
+
+    inputs: Inputs
+    journal: Journal
+    evaluator: Evaluator
+    on_error: str
+    max_calls: int | None
+    seed: int
+    batch_size: int
+    adopts: bool  # whether the method takes recorded points that it did not ask for
+
+
+class Overdraft(Exception):
+    """The replay left the journal so late that its round and the recorded points exceed `max_calls`.
+
+    Nothing was paid. Run the method again with `handovers`: it then meets those points a round earlier.
+    """
+
+    def __init__(self, handovers: dict[int, int]) -> None:
+        self.handovers = handovers  # the journal position to pass by, after so many rounds
+
+
+class JournalledGate(Gate):
+    points_remembered = np.inf
+
+    def __init__(
+        self, model: PaidModel, repeat: int, handovers: dict[int, int], on_count: Callable[[int, int], None]
+    ) -> None:
+        super().__init__(model.inputs.to_physical, model.inputs.dimension, model.max_calls, on_count)
+        entries = model.journal.entries[model.seed, repeat]
+        # Under `abort` a failed run is tried again.
+        usable = [entry for entry in entries if entry.g is not None or model.on_error in STAND_INS]
+        self._replay = Replay(usable, self.dimension)
+        self._replay.pass_by(handovers.get(0, 0))
+        self._model = model
+        self._repeat = repeat
+        self._handovers = handovers
+        self._run_seconds = 0.0
+        self._recording = threading.Lock()
+
+    @property
+    def model_seconds(self) -> float:
+        """The durations of all runs, replayed or side by side, added up."""
+        return self._run_seconds
+
+    @property
+    def remaining(self) -> float:
+        reserved = len(self._replay.passed_by()) if self._model.adopts else 0
+        return max(0, super().remaining - reserved)
+
+    def adopt_recorded(self) -> tuple[Array, Array]:
+        positions = self._replay.passed_by()
+        positions = positions[: int(min(len(positions), super().remaining))]
+        if not len(positions):
+            return super().adopt_recorded()
+        self._replay.claim(positions)
+        points, values = self._replay.points[positions], self._recorded_values(positions)
+        self._known.update(zip(point_keys(points), values.tolist(), strict=True))
+        self._count(values, "adopted")
+        return points, values
+
+    def warnings(self) -> list[str]:
+        cause = "The settings, the CPU or a library version differ from those that wrote the journal"
+        warnings = []
+        if adopted := self.calls_by_purpose["adopted"]:
+            warnings.append(
+                f"{cause}, so the replay asked for other points. {adopted} recorded evaluations of repeat "
+                f"{self._repeat} entered the design all the same, and count as calls."
+            )
+        if unused := int(self._replay.unclaimed.sum()):
+            warnings.append(
+                f"{cause}, so {unused} recorded evaluations of repeat {self._repeat} went unused. "
+                "They stay in the journal."
+            )
+        return warnings
+
+    def _evaluate(self, points: Array, purpose: str) -> Array:
+        positions = self._replay.find(points)
+        missing = positions == MISSING
+        self._refuse_overdraft(int(missing.sum()))
+        self._replay.claim(positions)
+        self._replay.pass_by(self._handovers.get(self.rounds + 1, 0))
+        values = np.full(len(points), np.nan)
+        values[~missing] = self._recorded_values(positions[~missing])
+        if missing.any():
+            model = self._model
+            origin = Origin(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
+            batch = Batch(origin, points[missing], model.inputs.to_physical(points[missing]))
+            values[missing] = self._pay(batch, self.calls + int((~missing).sum()))
+        return values
+
+    def _refuse_overdraft(self, new_points: int) -> None:
+        if self._model.adopts and new_points:
+            paid = self.calls + self._replay.unclaimed.sum()
+            if paid + new_points > self._max_calls:
+                raise Overdraft(self._handovers | {self.rounds: self._replay.end_of_next_sitting()})
+
+    def _pay(self, batch: Batch, calls: int) -> Array:
+        values = np.empty(len(batch.points))
+
+        def record(rows: Indices, evaluations: Sequence[Evaluation]) -> None:
+            nonlocal calls
+            self._model.journal.append(batch.select(rows), evaluations)
+            with self._recording:
+                calls += len(rows)
+                self._on_count(calls, self.rounds)
+                for row, evaluation in zip(rows, evaluations, strict=True):
+                    self._run_seconds += evaluation.seconds
+                    values[row] = self._value(evaluation, batch.physical[row])
+
+        self._model.evaluator.evaluate(batch, record)
+        return values
+
+    def _value(self, evaluation: Evaluation, physical: Array) -> float:
+        if evaluation.g is not None:
+            return evaluation.g
+        if self._model.on_error in STAND_INS:
+            return STAND_INS[self._model.on_error]
+        advice = "Finished evaluations are kept, and the same command resumes by trying this point again."
+        raise abort_error(self._model.inputs.names, physical, evaluation, advice)
+
+    def _recorded_values(self, positions: Indices) -> Array:
+        entries = [self._replay.entries[position] for position in positions]
+        self._run_seconds += sum(entry.seconds for entry in entries)
+        stand_in = STAND_INS.get(self._model.on_error)
+        return np.array([stand_in if entry.g is None else entry.g for entry in entries], dtype=np.float64)

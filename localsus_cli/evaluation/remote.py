@@ -1,0 +1,66 @@
+"""What runs on a Dask worker. It imports no method, and so no torch."""
+
+import socket
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+
+from localsus_cli.arrays import Array
+from localsus_cli.errors import ModelError
+from localsus_cli.models.contract import Evaluation, Model
+from localsus_cli.models.processes import Stopped, stop_all
+
+_running: Counter[str] = Counter()
+_ended: set[str] = set()
+_lock = Lock()
+
+
+@dataclass(frozen=True)
+class Assignment:
+    analysis: str  # tells this analysis from others that use the same workers
+    model: Model
+    scratch: Path
+    shared: tuple[Path, ...]  # what the worker must be able to see
+
+
+def evaluate(assignment: Assignment, physical: Array) -> list[Evaluation] | ModelError:
+    """An error comes back as a value, which Dask neither logs nor wraps."""
+    from distributed import Reschedule, Status, get_worker
+
+    for path in assignment.shared:
+        if not path.exists():
+            return ModelError(
+                f"The Dask worker on {socket.gethostname()} cannot see {path}. The model's files and the "
+                "output folder must be in a shared folder, at the same path on every host."
+            )
+    try:
+        evaluations = _evaluate(assignment, physical)
+    except ModelError as error:
+        return error
+    # A solver that ended with its job has not failed.
+    if get_worker().status in (Status.closing, Status.closed):
+        raise Reschedule
+    return evaluations
+
+
+def _evaluate(assignment: Assignment, physical: Array) -> list[Evaluation]:
+    with _lock:
+        _running[assignment.analysis] += 1
+    try:
+        while assignment.analysis not in _ended:
+            try:
+                return assignment.model.evaluate(physical, assignment.scratch)
+            except Stopped:
+                continue  # perhaps by the end of another analysis on this worker
+        raise Stopped("The analysis has ended.")
+    finally:
+        with _lock:
+            _running[assignment.analysis] -= 1
+
+
+def end_analysis(analysis: str) -> None:
+    """Cancelling a task would leave its solver running."""
+    _ended.add(analysis)
+    if _running[analysis]:
+        stop_all()

@@ -1,0 +1,103 @@
+"""One analysis in one folder, from taking its lock to writing its reports."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.failures import checked_formula
+from localsus_cli.evaluation.journal import Journal
+from localsus_cli.evaluation.pending import Worksheet
+from localsus_cli.execution.events import EventCallback, Tracker
+from localsus_cli.execution.folder import claim, open_journal, withdraw_reports
+from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats
+from localsus_cli.execution.repeats import Plan
+from localsus_cli.execution.signals import interruptible
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.models.contract import Formula, Model
+from localsus_cli.reports.files import write_reports
+from localsus_cli.reports.repeat import Repeat
+from localsus_cli.reports.result import Result, build_result
+
+MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
+
+
+@dataclass
+class Job:
+    config: Config
+    inputs: Inputs
+    folder: Path
+    repeats: Sequence[int]
+    progress: EventCallback | None
+    warnings: list[str] = field(default_factory=list)
+
+    def run(self, model: Formula | Model | None, fresh: bool) -> Result:
+        """`model` is None when the user evaluates."""
+        stop = threading.Event()
+        if model is None or isinstance(model, Model):
+            advice = f"Finished evaluations are kept in {self.folder}; the same command resumes."
+            with interruptible(stop, advice), claim(self.folder):
+                return self._report(self._run_paid(model, fresh, stop))
+        with interruptible(stop, "The same command starts again."), claim(self.folder):
+            return self._report(self._run_formula(model))
+
+    def _run_formula(self, formula: Formula) -> list[Repeat]:
+        if self.config.cluster:
+            self.warnings.append(
+                "cluster: was not used, since a benchmark or an expression costs less to run here."
+            )
+        self._settle_batch_size(self.config.workers)
+        inputs = self.inputs
+        function = checked_formula(
+            formula, inputs.to_physical, inputs.names, self.config.limit_state.on_error
+        )
+        job = FormulaJob(Plan.of(self.config), function, inputs.dimension)
+        with self._begin() as tracker:
+            return run_formula_repeats(job, self.repeats, self.config.workers, tracker)
+
+    def _run_paid(self, model: Model | None, fresh: bool, stop: threading.Event) -> list[Repeat]:
+        from localsus_cli.execution.paid import PaidRepeats  # a formula needs none of this
+
+        config = self.config
+        fingerprint = model.fingerprint() if model else {"manual": "true"}
+        journal = open_journal(self.folder, self.inputs, fingerprint, fresh)
+        recorded = journal.batch_sizes.get(config.seed)
+        with journal, self._begin() as tracker:
+            self._describe(journal, tracker)
+            if model:
+                self._settle_batch_size(
+                    recorded or max(config.workers, config.cluster.slots if config.cluster else 1)
+                )
+                return PaidRepeats(self.config, self.inputs, journal, self.repeats, tracker, stop).on_workers(
+                    model
+                )
+            worksheet = Worksheet(self.folder, self.inputs, journal, config.limit_state.on_error)
+            self._settle_batch_size(
+                worksheet.batch_size(config.seed) or max(config.workers, MANUAL_BATCH_SIZE)
+            )
+            return PaidRepeats(self.config, self.inputs, journal, self.repeats, tracker, stop).by_hand(
+                worksheet
+            )
+
+    def _settle_batch_size(self, default: int) -> None:
+        self.config = self.config.model_copy(update={"batch_size": self.config.batch_size or default})
+
+    def _begin(self) -> Tracker:
+        withdraw_reports(self.folder)
+        return Tracker(self.folder, len(self.repeats), self.progress)
+
+    def _describe(self, journal: Journal, tracker: Tracker) -> None:
+        if count := sum(len(journal.entries[self.config.seed, repeat]) for repeat in self.repeats):
+            tracker.mention(f"Resuming from {count} recorded evaluations")
+        if damaged := journal.damaged_lines:
+            self.warnings.append(
+                f"Skipped {len(damaged)} unreadable lines of {journal.path}, from line {damaged[0]}."
+            )
+
+    def _report(self, repeats: list[Repeat]) -> Result:
+        config: dict[str, Any] = self.config.resolved() | {"output": str(self.folder)}
+        result = build_result(config, self.inputs, repeats, self.warnings)
+        write_reports(result, self.folder)
+        return result

@@ -1,0 +1,93 @@
+"""Repeats on a user's own model. They mostly wait for it, so they run as threads that share the workers."""
+
+import contextlib
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.callables import CallableModel, ProcessRunner
+from localsus_cli.evaluation.cluster import DaskRunner, Target
+from localsus_cli.evaluation.journal import Journal
+from localsus_cli.evaluation.journalled import Evaluator, JournalledGate, Overdraft, PaidModel
+from localsus_cli.evaluation.pending import Handed, Worksheet
+from localsus_cli.evaluation.pool import Halted, Pool, Runner
+from localsus_cli.evaluation.runners import ThreadRunner
+from localsus_cli.execution.events import Tracker
+from localsus_cli.execution.repeats import Plan, run_repeat, side_by_side
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.models.contract import Model
+from localsus_cli.reports.repeat import Repeat
+
+RUNS_FOLDER = "work"
+MOST_REPEATS_AT_ONCE = 32  # each holds a surrogate and its samples in memory
+
+
+@dataclass(frozen=True)
+class PaidRepeats:
+    config: Config
+    inputs: Inputs
+    journal: Journal
+    repeats: Sequence[int]
+    tracker: Tracker
+    stop: threading.Event
+
+    def on_workers(self, model: Model) -> list[Repeat]:
+        lanes = (
+            MOST_REPEATS_AT_ONCE if self.config.cluster else min(self.config.workers, MOST_REPEATS_AT_ONCE)
+        )
+        with contextlib.closing(self._runner(model, self.journal.path.parent / RUNS_FOLDER)) as runner:
+            pool = Pool(runner, model.vectorized, self.stop, self.tracker.notify)
+            return side_by_side(lambda repeat: self._run(repeat, pool), self.repeats, lanes, self.stop.set)
+
+    def by_hand(self, worksheet: Worksheet) -> list[Repeat]:
+        """Take every repeat as far as its known values reach. Raises `PendingPoints` if any needs more."""
+        worksheet.collect()
+        finished = []
+        for repeat in self.repeats:
+            with contextlib.suppress(Handed):
+                finished.append(self._run(repeat, worksheet))
+        worksheet.publish()
+        return finished
+
+    def _runner(self, model: Model, scratch: Path) -> Runner:
+        workers = self.config.workers
+        if cluster := self.config.cluster:
+            target = Target(cluster.address, cluster.scheduler_file, cluster.job_queue())
+            return DaskRunner(target, model, scratch, self.tracker.notify)
+        if isinstance(model, CallableModel):
+            # A lone worker is the caller's own thread, where its debugger and open connections work.
+            return ProcessRunner(model, workers) if workers > 1 else ThreadRunner(model, scratch, slots=0)
+        return ThreadRunner(model, scratch, workers)
+
+    def _run(self, repeat: int, evaluator: Evaluator) -> Repeat:
+        def update(**changes: Any) -> None:
+            if self.stop.is_set():
+                raise Halted
+            self.tracker.update(repeat, **changes)
+
+        plan = Plan.of(self.config)
+        model = PaidModel(
+            inputs=self.inputs,
+            journal=self.journal,
+            evaluator=evaluator,
+            on_error=self.config.limit_state.on_error,
+            max_calls=plan.max_calls,
+            seed=plan.seed,
+            batch_size=plan.settings.batch_size,
+            adopts=plan.method == "local",
+        )
+        handovers: dict[int, int] = {}
+        while True:
+            gate = JournalledGate(
+                model, repeat, handovers, lambda calls, rounds: update(calls=calls, rounds=rounds)
+            )
+            try:
+                result = run_repeat(plan, repeat, gate, lambda progress: update(progress=progress))
+            except Overdraft as overdraft:
+                handovers = overdraft.handovers
+            else:
+                update(finished=True)
+                return result

@@ -1,0 +1,105 @@
+"""Running one repeat, and many side by side."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.gate import Gate
+from localsus_cli.methods.contract import MethodSettings, ProgressCallback
+from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.methods.registry import run_method
+from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
+
+_POLL_SECONDS = 0.2
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a repeat's result depends on, besides the model and its index."""
+
+    method: str
+    settings: MethodSettings
+    published: PublishedSettings
+    seed: int
+    max_calls: int | None
+
+    @classmethod
+    def of(cls, config: Config) -> Self:
+        settings = MethodSettings(
+            samples_per_level=config.samples_per_level,
+            p0=config.p0,
+            target_cov=config.target_cov,
+            batch_size=config.batch_size or 1,
+            max_levels=config.max_levels,
+        )
+        return cls(config.method, settings, config.published, config.seed, config.max_calls)
+
+
+def run_repeat(plan: Plan, repeat: int, gate: Gate, progress: ProgressCallback) -> Repeat:
+    generator = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(repeat,)))
+    started = time.perf_counter()
+    estimate = run_method(plan.method, gate, plan.settings, plan.published, generator, progress)
+    return Repeat(
+        seed=plan.seed,
+        repeat=repeat,
+        estimate=replace(estimate, warnings=[*estimate.warnings, *gate.warnings()]),
+        calls=gate.calls,
+        rounds=gate.rounds,
+        failed_calls=gate.failed_calls,
+        calls_by_purpose=dict(gate.calls_by_purpose),
+        model_seconds=gate.model_seconds,
+        method_seconds=time.perf_counter() - started - gate.seconds,
+    )
+
+
+def side_by_side(
+    run: Callable[[int], Repeat], repeats: Sequence[int], lanes: int, halt: Callable[[], None]
+) -> list[Repeat]:
+    """Run `lanes` repeats at a time. At the first error `halt` must make the others raise soon."""
+
+    def run_lean(repeat: int) -> Repeat:
+        result = run(repeat)
+        return result if repeat in repeats[:EXAMINED_REPEATS] else result.without_samples()
+
+    if min(lanes, len(repeats)) == 1:
+        return [run_lean(repeat) for repeat in repeats]
+    return _in_threads(run_lean, repeats, lanes, halt)
+
+
+def _in_threads(
+    run: Callable[[int], Repeat], repeats: Sequence[int], lanes: int, halt: Callable[[], None]
+) -> list[Repeat]:
+    waiting = deque(repeats)
+    finished: list[Repeat] = []
+    errors: list[BaseException] = []
+    ended = threading.Semaphore(0)
+
+    def work(repeat: int) -> None:
+        try:
+            finished.append(run(repeat))
+        except BaseException as error:
+            errors.append(error)
+        ended.release()
+
+    threads: list[threading.Thread] = []
+    try:
+        while len(finished) < len(repeats):
+            if errors:
+                raise errors[0]
+            while waiting and len(threads) - len(finished) < lanes:
+                threads.append(threading.Thread(target=work, args=(waiting.popleft(),), daemon=True))
+                threads[-1].start()
+            ended.acquire(timeout=_POLL_SECONDS)
+    except BaseException:
+        halt()
+        # A thread still inside torch when Python exits would abort the process.
+        for thread in filter(threading.Thread.is_alive, threads):
+            thread.join()
+        raise
+    return finished
