@@ -15,7 +15,7 @@ EVIDENCE_FILE = "evidence.json"
 PAGE_FILE = "report.html"
 
 
-def report_json(report: Record) -> str:
+def report_json(report: Record | list[Record]) -> str:
     return json.dumps(report, indent=2, allow_nan=False) + "\n"
 
 

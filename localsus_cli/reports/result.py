@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from localsus_cli.methods.contract import Status
+from localsus_cli.reports.combine import collect_warnings, summarise
 from localsus_cli.reports.evidence import describe_inputs, examine
 from localsus_cli.reports.insights import pool_insights
-from localsus_cli.reports.combine import collect_warnings, summarise
 from localsus_cli.reports.record import Record, record_run
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
 from localsus_cli.version import __version__

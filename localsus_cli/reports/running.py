@@ -45,13 +45,13 @@ def write_status(
         "total_repeats": total_repeats,
         "notice": notice,
         "stopped": stopped,
-        "repeats": [_row(repeat) for repeat in repeats],
+        "repeats": [status_row(repeat) for repeat in repeats],
     }
     with contextlib.suppress(OSError):
         write_atomically(folder / STATUS_FILE, json.dumps(status), sync=False)
 
 
-def _row(repeat: RepeatStatus) -> dict[str, object]:
+def status_row(repeat: RepeatStatus) -> dict[str, object]:
     progress = asdict(repeat.progress or Progress("starting"))
     numbers = {key: finite(progress[key]) for key in ("threshold", "estimate")}
     counts = {"repeat": repeat.repeat, "calls": repeat.calls, "rounds": repeat.rounds}

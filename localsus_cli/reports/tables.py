@@ -48,7 +48,7 @@ def levels_table(runs: Sequence[Record]) -> str:
     rows = (
         [run["repeat"], index, *(level[key] for key in keys)]
         for run in runs
-        for index, level in enumerate(run["levels"])
+        for index, level in enumerate(run["levels"], 1)
     )
     return csv_text(["repeat", "level", *keys], rows)
 

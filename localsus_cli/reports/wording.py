@@ -141,3 +141,33 @@ def _sensitivity(sensitivities: list[Record], name: str) -> str | None:
         f"P_F {row['mean_effect']:+.1f}% if the mean of {name} rises by 0.01 std, "
         f"{row['std_effect']:+.1f}% if its std rises by 1%"
     )
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2f} s"
+
+
+def progress_line(repeat: Record) -> str:
+    """Where a repeat stands, from its row in `status.json`."""
+    calls = counted(repeat["calls"], "call")
+    if repeat["finished"]:
+        return f"finished, {calls}"
+    parts = [repeat["stage"]]
+    if repeat["level"] is not None:
+        parts.append(f"level {repeat['level']}")
+    if repeat["threshold"] is not None:
+        parts.append(f"threshold {repeat['threshold']:.3g}")
+    parts.append(calls)
+    if repeat["estimate"] is not None:
+        parts.append(f"estimate {probability(repeat['estimate'])}")
+    return ", ".join(parts)
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2f} s"

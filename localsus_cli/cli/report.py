@@ -1,0 +1,118 @@
+"""`localsus report`: what an output folder holds, finished or not."""
+
+import os
+import shlex
+import socket
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from localsus_cli.cli import options
+from localsus_cli.cli.terminal import plain, show, write_result
+from localsus_cli.errors import ConfigError
+
+if TYPE_CHECKING:
+    from localsus_cli.reports.record import Record
+
+_MOST_REPEATS_SHOWN = 20
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The output folder of an analysis.")],
+    html: options.Html = False,
+    as_json: options.Json = False,
+) -> None:
+    """Print the summary of a finished or running analysis; --html draws it."""
+    from localsus_cli.reports.files import REPORT_FILE
+    from localsus_cli.reports.stored import blaming_damage, job_folders, output_folder, read_status
+
+    folder = output_folder(folder)
+    with blaming_damage(folder):
+        status = read_status(folder)  # first, since the analysis may end at any moment
+        if (folder / REPORT_FILE).exists():
+            _show_finished(folder, html, as_json)
+        elif status:
+            _show_unfinished(folder, _state(status), _status_lines(status), status, html, as_json)
+        elif jobs := job_folders(folder):
+            lines = [(job.name, _job_state(job)) for job in jobs]
+            lines.append(("Next", f"localsus merge {shlex.quote(str(folder))}"))
+            _show_unfinished(folder, "not merged", lines, {"jobs": dict(lines[:-1])}, html, as_json)
+        else:
+            inner = sorted(str(path.parent) for path in folder.glob(f"*/{REPORT_FILE}"))
+            hint = f"Did you mean {' or '.join(inner[:3])}?" if inner else "`localsus run CONFIG` writes one."
+            raise ConfigError(f"{folder} holds no {REPORT_FILE} and no running analysis. {hint}")
+
+
+def _show_finished(folder: Path, html: bool, as_json: bool) -> None:
+    from localsus_cli.cli.summary import present
+    from localsus_cli.reports.stored import read_report, read_result
+
+    page = None
+    if html:
+        from localsus_cli.reports.page import write_page
+
+        page = write_page(read_result(folder), folder)
+    present(read_report(folder), folder, page, as_json=as_json)
+
+
+def _show_unfinished(
+    folder: Path, state: str, lines: list[tuple[str, str]], details: "Record", html: bool, as_json: bool
+) -> None:
+    from localsus_cli.cli.summary import labelled
+    from localsus_cli.reports.files import report_json
+
+    if html:
+        from localsus_cli.reports.page import write_progress_page
+
+        lines = [*lines, ("Page", str(write_progress_page(lines, state, folder)))]
+    if as_json:
+        write_result(report_json({"state": state, **details}))
+    else:
+        show(plain(f"{folder}: {state}", "bold"), "", labelled(lines))
+
+
+def _state(status: "Record") -> str:
+    """Of another host's process, only the age of its last update is known."""
+    gone = status["host"] == socket.gethostname() and not _is_alive(status["pid"])
+    return "stopped" if status["stopped"] or gone else "running"
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
+def _status_lines(status: "Record") -> list[tuple[str, str]]:
+    from localsus_cli.reports.wording import duration, progress_line
+
+    repeats = sorted(status["repeats"], key=lambda repeat: repeat["finished"])
+    lines = [("Calls", f"{sum(repeat['calls'] for repeat in repeats):,} so far")]
+    if status["total_repeats"] > 1:
+        done = sum(repeat["finished"] for repeat in repeats)
+        lines.append(("Repeats", f"{done} of {status['total_repeats']} finished"))
+    lines += [
+        (f"Repeat {repeat['repeat']}", progress_line(repeat)) for repeat in repeats[:_MOST_REPEATS_SHOWN]
+    ]
+    lines += [
+        (label, status[key]) for label, key in (("Notice", "notice"), ("Cause", "stopped")) if status[key]
+    ]
+    age = duration(max(0.0, time.time() - status["updated"]))
+    lines.append(("Updated", f"{age} ago, by process {status['pid']} on {status['host']}"))
+    if _state(status) == "stopped":
+        lines.append(("Next", "the same `localsus run` command resumes it"))
+    return lines
+
+
+def _job_state(job: Path) -> str:
+    from localsus_cli.reports.files import REPORT_FILE
+    from localsus_cli.reports.stored import read_status
+    from localsus_cli.reports.wording import progress_line
+
+    if status := read_status(job):
+        return ": ".join([_state(status), *map(progress_line, status["repeats"])])
+    return "finished" if (job / REPORT_FILE).exists() else "not begun"

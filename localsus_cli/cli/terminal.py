@@ -1,0 +1,102 @@
+"""The two streams: results on stdout; progress, warnings and errors on stderr. Users' text is never markup."""
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TextIO
+
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from localsus_cli.errors import LocalsusError
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_UNWRAPPED_WIDTH = 1000
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text that cannot steer the terminal, wherever it came from."""
+    return Text(_CONTROL.sub("?", text), style)
+
+
+def console_for(stream: TextIO | None) -> Console:
+    """In a file or a pipe, lines stay whole, so that they can be searched."""
+    width = None if stream and stream.isatty() else _UNWRAPPED_WIDTH
+    return Console(file=stream, width=width, markup=False, emoji=False, highlight=False)
+
+
+def show(*parts: RenderableType) -> None:
+    console = console_for(sys.stdout)
+    with console.capture() as capture:
+        for part in parts:
+            console.print(part)
+    write_result("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
+
+
+def write_result(text: str) -> None:
+    try:
+        print(text, end="", flush=True)
+    except OSError as error:
+        _abandon(sys.stdout)
+        # A reader that has seen enough, such as `head`, is no fault.
+        if not isinstance(error, BrokenPipeError):
+            raise LocalsusError(f"Cannot write to standard output: {error.strerror}.") from error
+
+
+def tell(message: str, label: str = "", style: str = "") -> None:
+    """A line on stderr. A log that cannot be written must not end an analysis."""
+    if sys.stderr is None:
+        return
+    console = console_for(sys.stderr)
+    with console.capture() as capture:
+        console.print(Text.assemble((label and f"{label}: ", style), plain(message)), soft_wrap=True)
+    try:
+        print(capture.get(), end="", file=sys.stderr, flush=True)
+    except OSError:
+        _abandon(sys.stderr)
+
+
+def warn(message: str) -> None:
+    tell(message, "Warning", "bold yellow")
+
+
+def _abandon(stream: TextIO) -> None:
+    """Send the rest nowhere; otherwise Python complains again when it flushes at exit."""
+    with contextlib.suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextlib.contextmanager
+def stdout_reserved() -> Iterator[None]:
+    """Send to stderr whatever a user's model prints, from Python or from compiled code."""
+    if sys.stdout is None or sys.stderr is None:
+        yield
+        return
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _flush_compiled_code()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _flush_compiled_code() -> None:
+    import ctypes
+
+    ctypes.CDLL(None).fflush(None)
+
+
+def columns(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=None, header_style="bold", pad_edge=False)
+    for name in header:
+        table.add_column(name, overflow="fold")
+    for row in rows:
+        table.add_row(*map(plain, row))
+    return table

@@ -1,0 +1,85 @@
+"""The look of the page's plots, and their conversion to inline SVG."""
+
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+BLUE, ORANGE, GREY, INK = "#2563a8", "#d9730d", "#aab3bf", "#1c2530"
+
+_SIZE = (5.4, 3.3)  # inches
+_LONGEST_LABEL = 22
+_STYLE: Any = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "localsus",  # one result gives one page
+    "text.parse_math": False,  # a `$` in a name is a `$`
+    "font.size": 9,
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.limits": (-4, 6),
+    "grid.color": "#e9edf2",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "legend.frameon": False,
+}
+
+
+def svg(draw: Callable[..., None], *data: object, bars: int | None = None) -> str:
+    """Call `draw(axes, *data)` on a new figure. One with few `bars` is made lower."""
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # not the user's matplotlibrc
+        matplotlib.rcParams.update(_STYLE)
+        # The browser sets the text, in its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        height = _SIZE[1] if bars is None else min(_SIZE[1], 0.9 + 0.32 * bars)
+        figure = Figure(figsize=(_SIZE[0], height), layout="constrained")
+        draw(figure.add_subplot(), *data)
+        output = io.StringIO()
+        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    text = output.getvalue()
+    return text[text.index("<svg") :]
+
+
+def short(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"
+
+
+def name_rows(axes: Axes, labels: Sequence[str]) -> None:
+    """Prepare for horizontal bars, the first on top."""
+    axes.set_yticks(range(len(labels)), [short(label) for label in labels])
+    axes.set_ylim(len(labels) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="y", visible=False)
+
+
+def labelled_bars(axes: Axes, labels: Sequence[str], values: Sequence[float], texts: Sequence[str]) -> Any:
+    bars = axes.barh(range(len(values)), values, height=0.62, color=BLUE)
+    axes.bar_label(bars, texts, padding=4)
+    axes.set_xlim(0, 1.14 * (max(values) or 1))
+    name_rows(axes, labels)
+    return bars
+
+
+def probability_axis(axes: Axes, label: str) -> None:
+    axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    axes.set_ylim(min(low, min(high, 1) / 12), min(high, 1.5))  # always a labelled decade in view
+    axes.yaxis.set_major_formatter(FuncFormatter(_decade))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set_ylabel(label)
+
+
+def _decade(value: float, _position: int) -> str:
+    return f"{value:g}" if value > 0.005 else f"{value:.0e}".replace("e-0", "e-")

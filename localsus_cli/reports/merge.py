@@ -1,0 +1,101 @@
+"""The repeats of separate jobs as the result of one."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from localsus_cli.errors import ConfigError
+from localsus_cli.reports.combine import name_repeats
+from localsus_cli.reports.files import REPORT_FILE
+from localsus_cli.reports.record import Record
+from localsus_cli.reports.repeat import EXAMINED_REPEATS
+from localsus_cli.reports.result import Result, assemble_result
+from localsus_cli.reports.stored import job_folders, output_folder, read_result
+from localsus_cli.text import quoted
+
+# These say where and how often a repeat runs, not what it gives.
+_FREE_KEYS = ("output", "workers", "cluster", "repeats")
+_MISSING = "Missing from this report: "
+
+
+def find_jobs(paths: Sequence[Path]) -> list[Path]:
+    """A folder that holds `repeat-I` folders stands for them; any report of its own is an earlier merge."""
+    folders = [output_folder(path) for path in paths]
+    return [job for folder in folders for job in job_folders(folder) or [folder]]
+
+
+def merge_jobs(folders: Sequence[Path], output: Path) -> Result:
+    jobs = [(folder, read_result(folder)) for folder in folders if (folder / REPORT_FILE).exists()]
+    unfinished = [str(folder) for folder in folders if not (folder / REPORT_FILE).exists()]
+    if not jobs:
+        raise ConfigError(
+            f"Nothing to merge: no {REPORT_FILE} in {', '.join(unfinished[:5])}. Let the jobs finish."
+        )
+    _refuse_other_configs(jobs)
+    _refuse_doubles(jobs)
+    results = sorted((result for _, result in jobs), key=lambda result: result.report["runs"][0]["repeat"])
+    runs = sorted((run for result in results for run in result.report["runs"]), key=_index)
+    planned = max(runs[-1]["repeat"] + 1, *(result.report["config"]["repeats"] for result in results))
+    examined = sorted((entry for result in results for entry in result.evidence["repeats"]), key=_index)
+    warnings = [
+        text for result in results for text in result.evidence["warnings"] if not text.startswith(_MISSING)
+    ]
+    evidence = {
+        **results[0].evidence,
+        "warnings": [*dict.fromkeys(warnings), *_name_missing(runs, planned, unfinished)],
+        "repeats": examined[:EXAMINED_REPEATS],
+    }
+    config = {**results[0].report["config"], "repeats": planned, "output": str(output)}
+    return assemble_result(config, runs, evidence)
+
+
+def _index(record: Record) -> int:
+    return record["repeat"]
+
+
+def _name_missing(runs: Sequence[Record], planned: int, unfinished: list[str]) -> list[str]:
+    warnings = []
+    if missing := set(range(planned)) - set(map(_index, runs)):
+        warnings.append(
+            f"{_MISSING}{name_repeats(list(missing), most=None)}, of {planned} planned. "
+            "Run each missing one with --repeat-index, and merge again."
+        )
+    if unfinished:
+        warnings.append(f"{_MISSING}{', '.join(unfinished)}, where there is no {REPORT_FILE} yet.")
+    return warnings
+
+
+def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
+    first_folder, first = jobs[0]
+    expected = _settings(first)
+    for folder, result in jobs[1:]:
+        found = _settings(result)
+        for key in expected | found:
+            if expected.get(key) != found.get(key):
+                raise ConfigError(
+                    f"The jobs ran different configs: {key} is {quoted(expected.get(key))} in {first_folder} "
+                    f"but {quoted(found.get(key))} in {folder}. Merge only the jobs of one config and seed."
+                )
+
+
+def _settings(result: Result) -> Record:
+    config = {key: value for key, value in result.report["config"].items() if key not in _FREE_KEYS}
+    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"]}
+
+
+def _flatten(mapping: Record, prefix: str = "") -> Record:
+    flat = {}
+    for key, value in mapping.items():
+        flat.update(_flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value})
+    return flat
+
+
+def _refuse_doubles(jobs: Sequence[tuple[Path, Result]]) -> None:
+    homes: dict[int, Path] = {}
+    for folder, result in jobs:
+        for repeat in map(_index, result.report["runs"]):
+            if repeat in homes:
+                raise ConfigError(
+                    f"Found repeat {repeat} twice, in {homes[repeat]} and in {folder}. "
+                    "Counting it twice would overstate the precision: leave one of them out."
+                )
+            homes[repeat] = folder

@@ -1,0 +1,181 @@
+"""The page's plots. Each draws on the axes that it is given."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from localsus_cli.reports import charts
+from localsus_cli.reports.charts import BLUE, GREY, INK, ORANGE
+from localsus_cli.reports.record import Z95, Record
+from localsus_cli.reports.result import Result
+from localsus_cli.reports.wording import percent
+
+MOST_BARS = 10
+_MOST_DOTS = 1200
+_MOST_LINES = 20
+_FIRST_INPUT = 3  # a stored sample is its share, its source, its g, and then the inputs
+
+
+def draw_plots(result: Result) -> dict[str, str]:
+    """The SVG of each plot that this result has data for."""
+    report, insights = result.report, result.report["insights"]
+    plots = {}
+    if drivers := [row for row in insights["importance"] if row["share"]]:
+        rows = insights["importance"] if len(insights["importance"]) <= MOST_BARS else drivers
+        plots["importance"] = charts.svg(_importance, rows, bars=len(rows))
+        by_input = {row["input"]: row for row in insights["sensitivities"]}
+        if effects := [
+            by_input[row["input"]] for row in rows if by_input[row["input"]]["mean_effect"] is not None
+        ]:
+            plots["sensitivities"] = charts.svg(_sensitivities, effects[:MOST_BARS], bars=len(effects) + 1)
+    examined = [entry["failures"] for entry in result.evidence["repeats"] if entry["failures"]]
+    if samples := [sample for failures in examined for sample in failures["samples"]]:
+        plots["modes"] = charts.svg(_failures, samples, result.evidence["inputs"]["names"], insights)
+    if insights["margin"]:
+        plots["margin"] = charts.svg(_margin, insights["margin"], report["summary"])
+    if any(level["threshold"] is not None for run in report["runs"] for level in run["levels"]):
+        plots["levels"] = charts.svg(_levels, report["runs"][:_MOST_LINES])
+    if calls := sum((Counter(run["calls_by_purpose"]) for run in report["runs"]), Counter()):
+        plots["calls"] = charts.svg(_calls, calls, bars=len(calls))
+    if report["summary"]["surrogate"]:
+        predictions = [entry["predictions"] for entry in result.evidence["repeats"] if entry["predictions"]]
+        plots["predictions"] = charts.svg(_predictions, predictions)
+    if len(report["runs"]) > 1 and result.pf is not None:
+        plots["repeats"] = charts.svg(_repeats, report["runs"], report["summary"])
+    return plots
+
+
+def _importance(axes: Axes, rows: list[Record]) -> None:
+    named = rows if len(rows) <= MOST_BARS else rows[: MOST_BARS - 1]
+    labels, shares = [row["input"] for row in named], [row["share"] for row in named]
+    if rest := rows[len(named) :]:
+        labels.append(f"{len(rest)} others")
+        shares.append(sum(row["share"] for row in rest))
+    bars = charts.labelled_bars(axes, labels, shares, [percent(share) for share in shares])
+    if rest:
+        bars[-1].set_color(GREY)
+    axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.set_xlabel("importance")
+
+
+def _sensitivities(axes: Axes, rows: list[Record]) -> None:
+    kinds = (
+        ("mean_effect", "mean up by 0.01 std", BLUE, -0.19),
+        ("std_effect", "std up by 1%", ORANGE, 0.19),
+    )
+    for key, label, colour, offset in kinds:
+        effects = [row[key] or 0.0 for row in rows]
+        axes.barh(np.arange(len(rows)) + offset, effects, height=0.36, color=colour, label=label)
+    charts.name_rows(axes, [row["input"] for row in rows])
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.set_xlabel("change in failure probability, %")
+    _legend(axes)
+
+
+def _failures(axes: Axes, samples: list[list], names: list[str], insights: Record) -> None:
+    """The samples against the two inputs that matter most; against g if there is only one."""
+    shown = [row["input"] for row in insights["importance"][:2]]
+    columns = [_FIRST_INPUT + names.index(name) for name in shown] + [_FIRST_INPUT - 1]
+    for source, colour in (("predicted", GREY), ("evaluated", BLUE)):
+        rows = [[row[column] for column in columns[:2]] for row in samples if row[1] == source]
+        if rows:
+            across, up = np.array(rows[:: 1 + len(rows) // _MOST_DOTS], dtype=float).T
+            axes.plot(across, up, "o", color=colour, markersize=3, markeredgewidth=0, alpha=0.7, label=source)
+    for number, mode in enumerate(insights["modes"], 1):
+        place = [*(mode["point"][name] for name in shown), 0.0][:2]
+        label = "most likely point" if number == 1 else None
+        axes.plot(*place, "o", color=ORANGE, markersize=12, markeredgecolor="white", label=label)
+        axes.text(
+            place[0], place[1], str(number), color="white", weight="bold", ha="center", va="center_baseline"
+        )
+    axes.set_xlabel(charts.short(shown[0]))
+    axes.set_ylabel(charts.short(shown[1]) if len(shown) > 1 else "g")
+    _legend(axes)
+
+
+def _margin(axes: Axes, curve: Record, summary: Record) -> None:
+    axes.plot(curve["c"], curve["probability"], color=BLUE, linewidth=2)
+    if curve["c"][0] <= 0 <= curve["c"][-1] or summary["pf"] is None:
+        axes.axvline(0, color=GREY, linewidth=1)
+    if summary["pf"] is not None and curve["c"][0] <= 0 <= curve["c"][-1]:
+        axes.plot([0, 0], summary["ci95"], color=ORANGE, linewidth=2)
+        axes.plot(0, summary["pf"], "o", color=ORANGE, label="the estimate, with its 95% interval")
+        _legend(axes)
+    axes.set_xlabel("c, in units of g")
+    charts.probability_axis(axes, "P(g ≤ c)")
+
+
+def _levels(axes: Axes, runs: Sequence[Record]) -> None:
+    for run in runs:
+        thresholds = np.array([level["threshold"] for level in run["levels"]], dtype=float)
+        axes.plot(
+            range(1, len(thresholds) + 1),
+            thresholds,
+            "o-",
+            color=BLUE,
+            markersize=5,
+            alpha=max(0.3, 1 / len(runs)),
+        )
+    axes.axhline(0, color=ORANGE, linewidth=1)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.set_xlabel("level")
+    axes.set_ylabel("threshold of g")
+
+
+def _calls(axes: Axes, calls: Counter[str]) -> None:
+    charts.labelled_bars(axes, list(calls), list(calls.values()), [f"{count:,}" for count in calls.values()])
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.set_xlabel("model calls")
+
+
+def _predictions(axes: Axes, predictions: list[Record]) -> None:
+    mean, std, truth = (
+        np.array([value for each in predictions for value in each[key]][:_MOST_DOTS])
+        for key in ("mean", "std", "truth")
+    )
+    wrong = (mean <= 0) != (truth <= 0)
+    for rows, colour, label in ((~wrong, BLUE, "right sign"), (wrong, ORANGE, "wrong sign")):
+        if rows.any():
+            axes.plot(
+                truth[rows], mean[rows], "o", color=colour, markersize=4, markeredgewidth=0, label=label
+            )
+    # A few wide bands must not set the scale.
+    axes.autoscale_view()
+    axes.autoscale(False)
+    axes.vlines(truth, mean - Z95 * std, mean + Z95 * std, color=GREY, linewidth=0.6, alpha=0.6, zorder=1)
+    axes.axline((0, 0), slope=1, color=INK, linewidth=0.8, zorder=1)
+    axes.set_xlabel("true g")
+    axes.set_ylabel("predicted g, with its 95% band")
+    _legend(axes)
+
+
+def _repeats(axes: Axes, runs: Sequence[Record], summary: Record) -> None:
+    reached = [run for run in runs if run["pf"] is not None]
+    places = [run["repeat"] for run in reached]
+    axes.axhspan(*summary["ci95"], color=ORANGE, alpha=0.2, linewidth=0, label="interval of the mean")
+    low, high = np.array([run["ci95"] for run in reached]).T
+    axes.vlines(places, low, high, color=GREY, linewidth=1)
+    axes.plot(places, [run["pf"] for run in reached], "o", color=BLUE, markersize=4, label="repeat")
+    if missed := [(run["repeat"], run["ci95"][1]) for run in runs if run["pf"] is None]:
+        axes.plot(*np.array(missed).T, "v", color=INK, markersize=5, label="upper bound")
+    if "reference" in summary:
+        axes.axhline(summary["reference"], color=INK, linewidth=0.8, linestyle="--", label="reference")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel("repeat")
+    charts.probability_axis(axes, "failure probability")
+    _legend(axes)
+
+
+def _legend(axes: Axes) -> None:
+    """Above the plot, where it hides nothing."""
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=4,
+        borderaxespad=0.2,
+        columnspacing=1,
+        handletextpad=0.4,
+    )
