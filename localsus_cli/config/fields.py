@@ -142,6 +142,6 @@ Number = Annotated[float, BeforeValidator(to_number)]
 Integer = Annotated[int, BeforeValidator(to_integer)]
 Boolean = Annotated[bool, BeforeValidator(to_boolean)]
 # Any single value, as it was written: `1.10` stays "1.10".
-Text = Annotated[str, BeforeValidator(to_text)]
+Text = Annotated[str, BeforeValidator(to_text, json_schema_input_type=str | float)]
 # Absolute once validated.
 ConfigPath = Annotated[Path, BeforeValidator(to_path)]

@@ -1,0 +1,2 @@
+limit_state:
+  command: ./model.sh            # gets one line of values on stdin, and prints g last

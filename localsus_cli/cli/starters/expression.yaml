@@ -1,0 +1,3 @@
+limit_state:
+  # Resistance less load. Also: * / ** sqrt exp log sin cos tan abs min max where sum ...
+  expression: R - (G + Q)

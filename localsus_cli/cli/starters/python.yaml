@@ -1,0 +1,3 @@
+limit_state:
+  python: model.py:g             # gets the inputs as an array, in the order below
+  # vectorized: true             # g takes an (n, d) array and returns n values

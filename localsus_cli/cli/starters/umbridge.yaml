@@ -1,0 +1,4 @@
+limit_state:
+  umbridge: http://127.0.0.1:4242   # start the example server with: python3 server.py
+  model: margin                  # gets the inputs in the order below, and returns g
+  # config: {level: 2}           # sent to the model with each point
