@@ -7,13 +7,17 @@ import psutil
 
 from localsus_cli.config.program_keys import CommandSettings, PythonSettings, UmbridgeSettings
 from localsus_cli.config.programs import build_program
+from localsus_cli.inputs.joint import Inputs, Variable
+from localsus_cli.inputs.marginals import Marginal
 
 _SETTINGS = {"command": CommandSettings, "python": PythonSettings, "umbridge": UmbridgeSettings}
 
 
-def build(base, names=("u",), **keys):
+def build(base, names=("u",), workers=1, **keys):
     (kind,) = keys.keys() & _SETTINGS.keys()
-    return build_program(_SETTINGS[kind].model_validate(keys, context={"folder": base}), names)
+    normal = Marginal("normal", (("mean", 0.0), ("std", 1.0)))
+    inputs = Inputs([Variable(name, normal) for name in names])
+    return build_program(_SETTINGS[kind].model_validate(keys, context={"folder": base}), inputs, workers)
 
 
 def evaluate(model, folder, *point):

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from localsus_cli.cli.bench import bench
+from localsus_cli.cli.check import check
 from localsus_cli.cli.init import init
 from localsus_cli.cli.merge import merge
 from localsus_cli.cli.report import report
@@ -24,7 +25,7 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (init, run, bench, report, merge):
+for command in (init, check, run, bench, report, merge):
     app.command()(command)
 
 

@@ -44,4 +44,4 @@ def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:
                 raise SettingError(str(error), "limit_state", "expression") from None
         from localsus_cli.config.programs import build_program  # a formula needs no processes or HTTP
 
-        return build_program(settings, inputs.names)
+        return build_program(settings, inputs, config.workers)

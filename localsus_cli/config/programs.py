@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from localsus_cli.config.fields import SettingError
 from localsus_cli.config.program_keys import (
     CommandSettings,
@@ -14,6 +16,8 @@ from localsus_cli.config.program_keys import (
 )
 from localsus_cli.config.responses import build_g
 from localsus_cli.config.solver import build_command
+from localsus_cli.evaluation.cpus import available_cpus
+from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.attempts import RunFailed
 from localsus_cli.models.contract import Model
 from localsus_cli.models.executables import no_such
@@ -24,21 +28,24 @@ from localsus_cli.text import name_hint, quoted
 _HANDSHAKE_SECONDS = 30
 
 
-def build_program(settings: ProgramSettings, names: Sequence[str]) -> Model:
-    """`names` has one entry per column of a point. Raises `SettingError`."""
+def build_program(settings: ProgramSettings, inputs: Inputs, workers: int) -> Model:
+    """Raises `SettingError`."""
     if isinstance(settings, PythonSettings):
-        return _build_python(settings)
+        return _build_python(settings, workers)
     if isinstance(settings, CommandSettings):
-        return build_command(settings, names)
+        return build_command(settings, inputs.names, inputs.to_physical(np.zeros(inputs.dimension)))
     try:
-        return _build_umbridge(settings, names)
+        return _build_umbridge(settings, inputs.names)
     except (Unreachable, RunFailed) as error:
         raise SettingError(str(error), "limit_state", "umbridge") from None
 
 
-def _build_python(settings: PythonSettings) -> PythonModel:
+def _build_python(settings: PythonSettings, workers: int) -> PythonModel:
     file, _, function = settings.python.rpartition(":")
-    model = PythonModel(Path(file), function, settings.vectorized, settings.timeout, settings.retries)
+    threads = max(1, available_cpus() // workers) if workers > 1 else None
+    model = PythonModel(
+        Path(file), function, settings.vectorized, settings.timeout, settings.retries, threads
+    )
     if not model.path.is_file():
         raise SettingError(no_such(model.path, "file"), "limit_state", "python")
     try:

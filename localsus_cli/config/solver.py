@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from localsus_cli.arrays import Array
 from localsus_cli.config.fields import SettingError
 from localsus_cli.config.program_keys import CommandSettings, OutputSettings
 from localsus_cli.config.responses import build_g
@@ -23,7 +24,7 @@ MAX_TEMPLATE_BYTES = 256 << 20
 _CALCULIX_CHARACTERS = 20
 
 
-def build_command(settings: CommandSettings, names: Sequence[str]) -> CommandModel:
+def build_command(settings: CommandSettings, names: Sequence[str], median: Array) -> CommandModel:
     responses = _responses(settings)
     outputs = {name: _output(output) for name, output in settings.outputs.items()}
     if not outputs and not responses:
@@ -32,6 +33,10 @@ def build_command(settings: CommandSettings, names: Sequence[str]) -> CommandMod
         outputs = {"g": _output(OutputSettings())}
     results = {output.file for output in outputs.values()} | ({dakota.RESULTS} if responses else set())
     deck = _deck(settings, names, results)
+    try:
+        deck.fill(median)
+    except TemplateError as error:
+        raise SettingError(str(error), "limit_state", "templates") from None
     if settings.stdin and not deck.source(settings.stdin):
         hint = name_hint(settings.stdin, deck.sources)
         raise SettingError(f"'stdin' must be among the templates or files. {hint}", "limit_state", "stdin")

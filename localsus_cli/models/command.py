@@ -5,7 +5,7 @@ import secrets
 import shutil
 import subprocess
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from localsus_cli.models import dakota
 from localsus_cli.models.attempts import RunFailed, conclude, failure, with_retries
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.decks import Deck
+from localsus_cli.models.environment import Pinned, pin, users_environment
 from localsus_cli.models.executables import CommandLine
 from localsus_cli.models.expression import Expression
 from localsus_cli.models.outputs import Reader, last_lines
@@ -25,13 +26,6 @@ from localsus_cli.models.templates import TemplateError
 
 STDIN, STDOUT, STDERR = "localsus.stdin", "localsus.stdout", "localsus.stderr"
 
-# What localsus and Dask set for their own workers.
-_PINNED = (
-    *(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS", "NUMEXPR", "BLIS")),
-    "VECLIB_MAXIMUM_THREADS",
-    "MALLOC_TRIM_THRESHOLD_",
-    "PYTHONHASHSEED",
-)
 _FULL_DISK_BYTES = 1 << 16
 
 _Value = TypeVar("_Value")
@@ -55,9 +49,12 @@ class CommandModel:
     timeout: float | None = None
     retries: int = 0
     keep_folders: bool = False
-    # As the user had them when the model was built, before localsus or Dask set their own.
-    pinned: dict[str, str] = field(default_factory=lambda: _only_pinned(os.environ))
+    pinned: Pinned = field(default_factory=pin)
     vectorized = False
+
+    @property
+    def arguments(self) -> list[str]:
+        return [*self.command.words, *([dakota.PARAMETERS, dakota.RESULTS] if self.responses else [])]
 
     def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
         supervisor = Supervisor(self.timeout)
@@ -107,14 +104,9 @@ class CommandModel:
             return failure(f"{error}{_end_of_logs(folder)}")
 
     def _start(self, folder: Path) -> subprocess.Popen[bytes]:
-        words = list(self.command.words)
-        environment = {key: value for key, value in os.environ.items() if key not in _PINNED}
-        environment |= self.pinned | {"PWD": str(folder)}
-        stdin = folder / (self.stdin or STDIN)
-        if self.responses:
-            words += [dakota.PARAMETERS, dakota.RESULTS]
-            environment |= dakota.ENVIRONMENT
-            stdin = stdin if self.stdin else Path(os.devnull)
+        environment = users_environment(self.pinned) | {"PWD": str(folder)}
+        environment |= dakota.ENVIRONMENT if self.responses else {}
+        stdin = folder / (self.stdin or (os.devnull if self.responses else STDIN))
         # Files, not pipes: no log fills our memory, and no stray child keeps us waiting.
         with (
             stdin.open("rb") as given,
@@ -122,7 +114,7 @@ class CommandModel:
             (folder / STDERR).open("wb") as err,
         ):
             return subprocess.Popen(
-                words,
+                self.arguments,
                 cwd=folder,
                 env=environment,
                 stdin=given,
@@ -157,7 +149,3 @@ def _end_of_logs(folder: Path) -> str:
         if (folder / name).is_file() and (lines := last_lines(folder / name)):
             return f"\nThe end of its {stream}:\n{lines}"
     return ""
-
-
-def _only_pinned(environment: Mapping[str, str]) -> dict[str, str]:
-    return {key: environment[key] for key in _PINNED if key in environment}

@@ -57,13 +57,18 @@ def locate_command(words: list[str], base: Path, deck: Deck, results: Collection
         is_in_run = name in deck or os.path.normpath(name) in results
         if not is_in_run and (path := _existing(name, base)):
             word = f"{option}={path}" if option else str(path)
-            if path.is_file():
+            if path.is_file() and not _is_log(path):
                 files[name.removeprefix(f"{base}/")] = path
         elif not is_in_run and len(located) == 1 and _INTERPRETER.fullmatch(program.name):
             _refuse_missing_script(name, base)
         located.append(word)
     portable = shlex.join(word.replace(f"{base}/", "") for word in words)
     return CommandLine(tuple(located), portable, program, files)
+
+
+def _is_log(path: Path) -> bool:
+    """A solver writes to its log, which must not pass for a change of the model."""
+    return path.suffix == ".log" or not path.stat().st_size
 
 
 def _existing(name: str, base: Path) -> Path | None:

@@ -6,6 +6,7 @@ does (printing, changing folder, crashing in compiled code) reaches the analysis
 
 import atexit
 import contextlib
+import json
 import multiprocessing
 import os
 import secrets
@@ -20,6 +21,7 @@ from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
 from localsus_cli.models.attempts import RunFailed, failure, with_retries
 from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.environment import THREAD_LIMITS, Pinned, pin
 from localsus_cli.models.processes import Supervisor
 from localsus_cli.models.sources import digest, module_digests
 from localsus_cli.models.watchdog import GRACE_SECONDS, end_sessions
@@ -34,6 +36,8 @@ class PythonModel:
     vectorized: bool = False
     timeout: float | None = None
     retries: int = 0
+    threads: int | None = None  # for numpy and its like, when several hosts share the cores
+    pinned: Pinned = field(default_factory=pin)
     # Tells this model's hosts from those of an earlier analysis, whose file may since have changed.
     identity: str = field(default_factory=secrets.token_hex)
 
@@ -73,10 +77,13 @@ class _Host:
     def __init__(self, model: PythonModel) -> None:
         self.identity = model.identity
         self.connection, theirs = multiprocessing.Pipe()
-        arguments = [str(theirs.fileno()), str(model.path), model.function]
+        arguments = [str(theirs.fileno()), str(model.path), model.function, json.dumps(model.pinned)]
+        is_limited = model.threads and not any(map(model.pinned.get, THREAD_LIMITS))
+        limits = dict.fromkeys(THREAD_LIMITS, str(model.threads)) if is_limited else {}
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-u", "-m", "localsus_cli.models.python_host", *arguments],
+                env={**os.environ, **limits},
                 stdin=subprocess.DEVNULL,
                 stdout=_STDERR,
                 pass_fds=[theirs.fileno()],

@@ -2,6 +2,7 @@
 
 import importlib.util
 import inspect
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -11,16 +12,19 @@ from pathlib import Path
 from typing import Any
 
 from localsus_cli.models.attempts import RunFailed
+from localsus_cli.models.environment import Pinned, pin
 from localsus_cli.models.functions import call_function, describe_exception
 from localsus_cli.text import name_hint
 
 
-def _serve(connection: Connection, path: Path, name: str) -> None:
+def _serve(connection: Connection, path: Path, name: str, pinned: Pinned) -> None:
+    limits = pin()
     try:
         function = _load(path, name)
     except RunFailed as error:
         connection.send(error)
         return
+    _lift(limits, pinned)
     connection.send([])
     while True:
         points, vectorized = connection.recv()
@@ -28,6 +32,15 @@ def _serve(connection: Connection, path: Path, name: str) -> None:
             connection.send(call_function(function, points, vectorized))
         except RunFailed as error:
             connection.send(error)
+
+
+def _lift(limits: Pinned, pinned: Pinned) -> None:
+    """The libraries have read their thread limits by now. A solver that the model starts is not bound."""
+    for name, value in pin().items():
+        if value == limits[name]:  # else the model has set its own
+            os.environ.pop(name, None)
+            if (original := pinned[name]) is not None:
+                os.environ[name] = original
 
 
 def _load(path: Path, name: str) -> Callable[..., Any]:
@@ -72,6 +85,6 @@ if __name__ == "__main__":
     pipe = Connection(descriptor)
     os.register_at_fork(after_in_child=pipe.close)
     try:
-        _serve(pipe, Path(sys.argv[2]), sys.argv[3])
+        _serve(pipe, Path(sys.argv[2]), sys.argv[3], json.loads(sys.argv[4]))
     except (EOFError, ConnectionError):
         sys.exit()

@@ -14,6 +14,7 @@ _FIELD = re.compile(r'\{\{ *"\{\{" *\}\}|\{\{([^{}\r\n]*)\}\}|\{\{(?=[ \t]*(\w+)
 _FORMAT = re.compile(
     r"(?P<align>[<>^]?)(?P<sign>[-+ ]?)#?0?(?P<width>[0-9]{0,3})(?P<rest>(?:\.[0-9]{1,2})?[eEfFgG]|d|)"
 )
+_LINE_END = re.compile(r"\r\n?|\n")
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
@@ -101,7 +102,7 @@ def parse_template(data: bytes, names: Sequence[str], longest_number: int = 0) -
             continue
         if content is not None and not any(c.isalpha() or c >= "\x80" for c in content):
             continue  # such as the nested list {{1, 2}}
-        line += text.count("\n", end, match.start())
+        line += len(_LINE_END.findall(text, end, match.start()))
         parts.append(text[end : match.start()].encode(encoding, handler))
         end = match.end()
         if unclosed:

@@ -121,6 +121,8 @@ def test_the_solver_sees_the_users_thread_limits(tmp_path, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     monkeypatch.setenv("MKL_NUM_THREADS", "1")
     assert evaluate(model, tmp_path).g == 80
+    monkeypatch.setenv("MKL_NUM_THREADS", "4")  # as in a job script
+    assert evaluate(model, tmp_path).g == 84
 
 
 def test_a_gigabyte_of_log(tmp_path):

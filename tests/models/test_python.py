@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from localsus_cli.config.fields import SettingError
+from localsus_cli.models.environment import THREAD_LIMITS
 from localsus_cli.models.functions import call_function
 from tests.programs import build, evaluate
 
@@ -111,3 +112,14 @@ def test_the_fingerprint_follows_local_imports(tmp_path):
     assert [part for part, value in model.fingerprint().items() if before[part] != value] == [
         "module parts/b.py"
     ]
+
+
+def test_workers_share_the_cores_but_a_solver_that_the_model_starts_is_not_limited(tmp_path, monkeypatch):
+    for name in THREAD_LIMITS:
+        monkeypatch.delenv(name, raising=False)
+    source = """import os, threadpoolctl
+def g(x):
+    assert "OMP_NUM_THREADS" not in os.environ
+    return max((pool["num_threads"] for pool in threadpoolctl.threadpool_info()), default=1)
+"""
+    assert evaluate(python_model(tmp_path, source, workers=1024), tmp_path).g == 1

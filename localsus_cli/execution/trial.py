@@ -1,0 +1,52 @@
+"""One model call outside the journal, and what an analysis would cost at that rate."""
+
+import math
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from localsus_cli.arrays import Array
+from localsus_cli.config.settings import Config
+from localsus_cli.models.attempts import failure
+from localsus_cli.models.command import CommandModel
+from localsus_cli.models.contract import Evaluation, Formula, Model
+from localsus_cli.models.python import PythonModel
+from localsus_cli.models.umbridge import UmbridgeModel
+
+# Without a reference, P_F is taken to lie between these.
+_USUAL_PROBABILITIES = (1e-2, 1e-6)
+
+
+def call_once(model: Formula | Model, point: Array, scratch: Path) -> Evaluation:
+    """With no retry, and with the run's folder kept."""
+    if isinstance(model, CommandModel):
+        model = replace(model, keep_folders=True)
+    if isinstance(model, CommandModel | PythonModel | UmbridgeModel):
+        model = replace(model, retries=0)
+    if isinstance(model, Model):
+        return model.evaluate(point[None], scratch)[0]
+    start = time.perf_counter()
+    g = float(model(point[None])[0])
+    if not math.isfinite(g):
+        return failure(f"g is {g}. Look for a division by zero, or the root or log of a negative number.")
+    return Evaluation(g, time.perf_counter() - start)
+
+
+def expected_calls(config: Config, dimension: int) -> tuple[int, int]:
+    """A rough range for all repeats together, to two digits."""
+    probabilities = (config.reference,) * 2 if config.reference else _USUAL_PROBABILITIES
+    subset = [_subset_calls(config, probability) for probability in probabilities]
+    smooth = 50 + 1.5 * dimension
+    calls = {
+        "local": [smooth, 10 * smooth],
+        "published": [subset[0] / 10, subset[1]],
+        "standard": subset,
+        "monte-carlo": [1 / (probability * config.target_cov**2) for probability in probabilities],
+    }[config.method]
+    low, high = (int(min(float(f"{count:.2g}"), config.max_calls or 1e18)) for count in calls)
+    return low * config.repeats, high * config.repeats
+
+
+def _subset_calls(config: Config, probability: float) -> float:
+    levels = min(max(1, math.ceil(math.log(probability, config.p0))), config.max_levels)
+    return config.samples_per_level * (1 + (1 - config.p0) * (levels - 1))
