@@ -24,7 +24,7 @@ def report(
     html: options.Html = False,
     as_json: options.Json = False,
 ) -> None:
-    """Print the summary of a finished or running analysis; --html draws it."""
+    """Summarise a finished or running analysis; --html draws it."""
     from localsus_cli.reports.files import REPORT_FILE
     from localsus_cli.reports.stored import blaming_damage, job_folders, output_folder, read_status
 

@@ -1,4 +1,4 @@
-"""The two streams: results on stdout; progress, warnings and errors on stderr. Users' text is never markup."""
+"""Results go to stdout; progress, warnings and errors to stderr. Users' text is never markup."""
 
 import contextlib
 import os

@@ -38,5 +38,6 @@ def write_reports(result: Result, folder: Path) -> None:
         (folder / STATUS_FILE).unlink(missing_ok=True)
     except OSError as error:
         raise ConfigError(
-            f"Cannot write the reports to {folder}: {error.strerror}. Mend that, then run the same command again."
+            f"Cannot write the reports to {folder}: {error.strerror}. "
+            "Mend that, then run the same command again."
         ) from error

@@ -33,7 +33,7 @@ def write_status(
     notice: str | None = None,
     stopped: str | None = None,
 ) -> None:
-    """Record the repeats begun so far. `notice` is what the analysis waits for; `stopped` is why it ended early.
+    """`notice` is what the analysis waits for, and `stopped` is why it ended early.
 
     Unsynced, and never raises: a status is not worth an analysis.
     """

@@ -143,13 +143,6 @@ def _sensitivity(sensitivities: list[Record], name: str) -> str | None:
     )
 
 
-def duration(seconds: float) -> str:
-    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.1f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2f} s"
-
-
 def progress_line(repeat: Record) -> str:
     """Where a repeat stands, from its row in `status.json`."""
     calls = counted(repeat["calls"], "call")
