@@ -103,7 +103,8 @@ class Journal:
                 f"than this release ({__version__}) reads. Upgrade localsus. {START_AFRESH}"
             )
         recorded = header["fingerprint"]
-        parts = recorded | self._fingerprint
+        # A file that a command names, and that was not there at the start, is one that the solver writes.
+        parts = recorded | {part: "" for part in self._fingerprint if not part.startswith("argument ")}
         self.changed = [part for part in parts if recorded.get(part) != self._fingerprint.get(part)]
 
     def _read_entry(self, line: dict[str, Any]) -> None:

@@ -36,6 +36,9 @@ class Output:
     file: str
     reader: Reader
 
+    def fingerprint(self) -> str:
+        return " ".join([self.file, *(f"{key}={value}" for key, value in vars(self.reader).items())])
+
 
 @dataclass(frozen=True)
 class CommandModel:
@@ -64,7 +67,7 @@ class CommandModel:
         return {
             **self.command.fingerprint(),
             **self.deck.fingerprint(),
-            **{f"output {name}": f"{output.file} {output.reader}" for name, output in self.outputs.items()},
+            **{f"output {name}": output.fingerprint() for name, output in self.outputs.items()},
             **({"g": self.g.text} if self.g else {}),
             **({"responses": " ".join(self.responses)} if self.responses else {}),
             **({"stdin": self.stdin} if self.stdin else {}),
