@@ -37,8 +37,8 @@ class PublishedSettings:
     confidence_factor: float = field(default=1.96, metadata={"gt": 0})
     """The half-width of a prediction's interval, in standard deviations."""
 
-    refine_margin: float = field(default=0.1, metadata={"ge": 0})
-    """Error refinement skips proposals predicted more than this share above the threshold."""
+    threshold_margin: float = field(default=0.1, metadata={"ge": 0})
+    """Error refinement and the threshold fix leave alone what is predicted this share beyond the threshold."""
 
     fix_share: float = field(default=0.1, metadata={"gt": 0, "le": 1})
     """ΔN: the share of a level's distinct samples that one round of a fix evaluates."""

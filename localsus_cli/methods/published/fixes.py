@@ -1,0 +1,72 @@
+"""The threshold fix and the final fix (Algorithms 4 and 5): true values for the samples that decide a level."""
+
+import math
+
+import numpy as np
+
+from localsus_cli.arrays import Array, Indices, Mask
+from localsus_cli.methods.published.approximation import Prediction
+from localsus_cli.methods.published.learner import FINAL_FIX, THRESHOLD_FIX, Learner
+from localsus_cli.sampling.subset import choose_threshold
+
+REFRESHED_BATCHES = 3  # farther samples are unlikely to be the next ones evaluated
+
+
+class LevelFix:
+    """Works on the distinct samples of a level, since a chain repeats a state for each rejection."""
+
+    def __init__(self, learner: Learner, points: Array, values: Array, p0: float) -> None:
+        self.learner, self.settings, self.p0 = learner, learner.settings, p0
+        self.points, first, self.copies = np.unique(points, axis=0, return_index=True, return_inverse=True)
+        self.values = values[first]
+        known = learner.design.evaluated(self.points)
+        self.values[known] = learner.design.values_at(self.points[known])
+        self.waiting: Mask = np.ones(len(first), dtype=bool)
+        self.batch_size = math.ceil(self.settings.fix_share * len(first))
+
+    def run(self) -> Array:
+        """The level's values, once another round of true values no longer changes its outcome."""
+        while self.waiting.any():
+            rows, prediction = self._next_batch()
+            before = self._outcome()
+            purpose = THRESHOLD_FIX if before[0] > 0 else FINAL_FIX
+            self.values[rows] = self.learner.verify(self.points[rows], prediction, purpose)
+            self.waiting[rows] = False
+            if self._has_settled(before, self._outcome()):
+                break
+        # A failure that was only ever predicted must not become the estimate.
+        if not self.learner.has_seen_failure:
+            rows = np.flatnonzero(self.values <= 0)
+            self.values[rows] = self.learner.evaluate(self.points[rows], FINAL_FIX)
+        return self.values[self.copies]
+
+    def _outcome(self) -> tuple[float, float]:
+        """The threshold, and the share of samples that fail."""
+        values = self.values[self.copies]
+        return choose_threshold(values, self.p0), float(np.mean(values <= 0))
+
+    def _has_settled(self, before: tuple[float, float], after: tuple[float, float]) -> bool:
+        if before[0] == after[0] == 0:
+            return abs(after[1] - before[1]) <= self.settings.fix_tolerance
+        if 0 in (before[0], after[0]):
+            return False
+        tolerance = self.settings.fix_tolerance * self.learner.approximation.scale
+        return math.isclose(before[0], after[0], abs_tol=tolerance)
+
+    def _distances(self, rows: Indices) -> Array:
+        threshold = min(self._outcome()[0], np.finfo(float).max)  # infinite if nearly every run crashed
+        return np.abs(self.values[rows] - threshold)
+
+    def _next_batch(self) -> tuple[Indices, Prediction]:
+        """The samples nearest the threshold, by fresh predictions."""
+        rows = np.flatnonzero(self.waiting)
+        rows = rows[np.argsort(self._distances(rows), kind="stable")[: REFRESHED_BATCHES * self.batch_size]]
+        prediction = self.learner.approximation.predict(self.points[rows])
+        self.values[rows] = np.where(prediction.unusable, self.values[rows], prediction.mean)
+        distances = self._distances(rows)
+        chosen = prediction.unusable
+        chosen[np.argsort(distances, kind="stable")[: self.batch_size]] = True
+        if threshold := self._outcome()[0]:
+            reach = self.settings.confidence_factor * prediction.std
+            chosen &= distances <= np.maximum(self.settings.threshold_margin * threshold, reach)
+        return rows[chosen], prediction.take(chosen)

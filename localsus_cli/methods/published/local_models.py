@@ -1,0 +1,90 @@
+"""The two local approximations, each with its error and its choice of a new point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from localsus_cli.methods.published.kernel import Hyperparameters, fit_hyperparameters
+from localsus_cli.surrogates.neighbours import squared_distances
+from localsus_cli.surrogates.quadratic import predict_quadratic
+
+CANDIDATES = 64
+SEARCH_WIDTHS = (1.0, 0.5, 0.25)  # in radii, around the best point so far
+
+
+@dataclass(frozen=True)
+class Neighbourhoods:
+    """B balls of k design points each."""
+
+    centres: Tensor  # (B, r)
+    offsets: Tensor  # (B, k, r), from the centre
+    values: Tensor  # (B, k)
+    radii: Tensor  # (B,)
+    rotation: Tensor | None  # (B, r, s): local PLS
+
+    def local(self, offsets: Tensor) -> Tensor:
+        """The coordinates that the approximation works in."""
+        return offsets if self.rotation is None else offsets @ self.rotation
+
+
+class LocalGaussian:
+    def __init__(self, confidence_factor: float) -> None:
+        self.indicator_factor = 2 * confidence_factor  # the indicator is the interval's whole width
+        self.hyperparameters = Hyperparameters()
+
+    def fit(self, points: Tensor, values: Tensor) -> None:
+        self.hyperparameters = fit_hyperparameters(points, values)
+
+    def predict(self, balls: Neighbourhoods) -> tuple[Tensor, Tensor]:
+        mean, std = self._posterior(balls)(torch.zeros_like(balls.offsets[:, :1]))
+        return mean[:, 0], std[:, 0]
+
+    def search(self, balls: Neighbourhoods, target: float, generator: np.random.Generator) -> Tensor:
+        """The offset in each ball with the least U-function, |μ − target| / σ."""
+        posterior = self._posterior(balls)
+
+        def u_function(offsets: Tensor) -> Tensor:
+            mean, std = posterior(offsets)
+            return (mean - target).abs() / std
+
+        return minimise_in_balls(u_function, balls, generator)
+
+    def _posterior(self, balls: Neighbourhoods) -> Callable[[Tensor], tuple[Tensor, Tensor]]:
+        processes = self.hyperparameters.condition(balls.local(balls.offsets), balls.values)
+        return lambda offsets: processes.predict(balls.local(offsets) / self.hyperparameters.length_scales)
+
+
+class LocalQuadratic:
+    indicator_factor = 1.0  # the indicator is the largest leave-one-out change itself
+
+    def fit(self, points: Tensor, values: Tensor) -> None:
+        """A quadratic has no hyperparameters."""
+
+    def predict(self, balls: Neighbourhoods) -> tuple[Tensor, Tensor]:
+        return predict_quadratic(balls.local(balls.offsets), balls.values)
+
+    def search(self, balls: Neighbourhoods, target: float, generator: np.random.Generator) -> Tensor:
+        """The offset in each ball that is farthest from its design points."""
+        return minimise_in_balls(
+            lambda offsets: -squared_distances(offsets, balls.offsets).amin(dim=-1), balls, generator
+        )
+
+
+def minimise_in_balls(
+    objective: Callable[[Tensor], Tensor], balls: Neighbourhoods, generator: np.random.Generator
+) -> Tensor:
+    """A narrowing random search of all balls at once. `objective` takes `(B, m, r)` offsets to `(B, m)`."""
+    count, dimension = balls.centres.shape
+    radii = balls.radii[:, None, None]
+    best = torch.zeros_like(balls.offsets[:, :1])
+    for width in SEARCH_WIDTHS:
+        moves = torch.from_numpy(generator.standard_normal((count, CANDIDATES, dimension)))
+        offsets = best + moves * radii * width / dimension**0.5
+        offsets *= (radii / offsets.norm(dim=-1, keepdim=True)).nan_to_num(1.0).clamp_max(1.0)
+        offsets = torch.cat([best, offsets], dim=1)
+        winners = objective(offsets).nan_to_num(torch.inf).argmin(dim=1)
+        best = offsets[torch.arange(count), winners].unsqueeze(1)
+    return best[:, 0]

@@ -1,0 +1,70 @@
+"""Subset simulation by the paper's rules for when to call the model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
+from localsus_cli.methods.published.fixes import LevelFix
+from localsus_cli.methods.published.learner import Learner
+from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.methods.published.start import local_start
+from localsus_cli.methods.published.step import local_step, random_refinement_chance
+from localsus_cli.methods.standard import ModelResponse, run_levels
+from localsus_cli.sampling.chains import Samples
+from localsus_cli.sampling.subset import Level
+
+UNVERIFIED = (
+    "The call budget ran out before every doubtful prediction was checked, so the estimate may be "
+    "biased beyond its interval. Raise max_calls."
+)
+FED_BACK = "published.train_on_predictions is on, so the estimate may be biased beyond its interval."
+
+
+class PublishedResponse(ModelResponse):
+    def __init__(
+        self, learner: Learner, p0: float, generator: np.random.Generator, progress: ProgressCallback
+    ) -> None:
+        super().__init__(learner.limit_state, progress)
+        self.learner = learner
+        self.p0 = p0
+        self.generator = generator
+
+    def affordable_samples(self) -> float:
+        settings = self.learner.settings
+        return self.limit_state.remaining / min(1.0, settings.initial_share + settings.fix_share)
+
+    def start(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
+        return local_start(self.learner, generator, count)
+
+    def step(self, states: Samples, proposals: Array, levels: list[Level], step: int) -> Array:
+        chance = random_refinement_chance(self.learner.settings, step, len(levels))
+        return local_step(
+            self.learner, self.generator, states.points, proposals, levels[-1].threshold, chance
+        )
+
+    def settle(self, samples: Samples, levels: list[Level]) -> Array:
+        return LevelFix(self.learner, samples.points, samples.values, self.p0).run()
+
+
+def run_published(
+    limit_state: LimitState,
+    settings: MethodSettings,
+    published: PublishedSettings,
+    generator: np.random.Generator,
+    progress: ProgressCallback,
+) -> Estimate:
+    learner = Learner(limit_state, published)
+    estimate = run_levels(PublishedResponse(learner, settings.p0, generator, progress), settings, generator)
+    if published.train_on_predictions:
+        estimate.warnings.append(FED_BACK)
+    if learner.left_unverified:
+        estimate.warnings.append(UNVERIFIED)
+        estimate = replace(estimate, status="not-reached" if estimate.pf is None else "imprecise")
+    if estimate.population is None:
+        return estimate
+    population = estimate.population
+    population = replace(population, evaluated=learner.design.confirms(population.points, population.values))
+    failures = None if estimate.failures is None else population.failing()
+    return replace(estimate, population=population, failures=failures, predictions=learner.predictions())
