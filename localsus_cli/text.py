@@ -12,7 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_MOST_NAMES_LISTED = 16
+_MOST_NAMES_LISTED = 20
 
 
 def decode_text(data: bytes) -> str:

@@ -105,7 +105,9 @@ def _from_matrix(rows: Rows, columns: Sequence[str], path: KeyPath) -> Iterator[
     size = len(columns)
     if len(rows) != size:
         fix = "For some of the inputs only, write {inputs: [R, S], matrix: [...]}."
-        raise SettingError(f"The matrix has {len(rows)} rows for {size} random inputs. {fix}", *path)
+        raise SettingError(
+            f"The matrix needs {size} rows, one per random input, but has {len(rows)}. {fix}", *path
+        )
     for index, row in enumerate(rows):
         if len(row) != size:
             comma = " Write numbers with a decimal point, not a comma." if len(row) > size else ""

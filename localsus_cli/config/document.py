@@ -21,11 +21,12 @@ from localsus_cli.text import decode_text, name_hint, quoted
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
+TOO_DEEP = f"Nesting is over the limit of {MAX_DEPTH} levels."
 
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,40}")
-_FLOAT = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]{1,2})?")
+_FLOAT = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]+)?")
 _CURLY_QUOTED = re.compile("[“”„«]([^“”„«»]*)[“”»]|[‘’‚]([^‘’‚]*)[‘’]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
 _PASTED_BULLET = re.compile("^( *)[–—−•](?= )", re.MULTILINE)
@@ -54,8 +55,8 @@ def read_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        others = [str(other) for other in path.parent.glob("*.y*ml")]
-        fix = name_hint(str(path), others) if others else "Write one with: localsus init"
+        others = [other.name for other in path.parent.glob("*.y*ml")]
+        fix = name_hint(path.name, others) if others else "Write one with: localsus init"
         raise ConfigError(f"{path}: No such config file. {fix}") from None
     except IsADirectoryError:
         raise ConfigError(f"{path} is a folder. Give the YAML file.") from None
@@ -178,10 +179,10 @@ class _Composer:
         self._size += size
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise self._error(event, f"Nesting is over the limit of {MAX_DEPTH} levels.")
+            raise self._error(event, TOO_DEEP)
         if self._size > MAX_VALUES:
             raise self._error(
-                event, f"With aliases expanded, the config is over the limit of {MAX_VALUES:,} values."
+                event, f"The config is over the limit of {MAX_VALUES:,} values, aliases included."
             )
 
     def _error(self, event: Any, message: str) -> ConfigError:
@@ -216,6 +217,8 @@ def _syntax_error(origin: Origin, error: yaml.MarkedYAMLError) -> ConfigError:
         return origin.error_at_line(
             noticed + 1, "Found a tab. YAML is indented with spaces; replace the tabs."
         )
+    if "nesting" in problem:
+        return origin.error_at_line(noticed + 1, TOO_DEEP)
     # An unclosed bracket or quote, or a missing colon, is noticed only further down.
     unclosed = error.context_mark and any(word in context for word in ("flow", "quoted", "simple key"))
     line = min(error.context_mark.line, noticed) if unclosed and error.context_mark else noticed

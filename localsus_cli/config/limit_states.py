@@ -81,6 +81,9 @@ _KINDS: dict[str, type[Section]] = {
 }
 
 
+LIMIT_STATE_KEYS = list(dict.fromkeys(key for kind in _KINDS.values() for key in kind.model_fields))
+
+
 def _read(section: Any, info: ValidationInfo) -> Section:
     if isinstance(section, AnyLimitState):
         return section
@@ -92,13 +95,13 @@ def _read(section: Any, info: ValidationInfo) -> Section:
     if len(kinds) > 1:
         raise SettingError(f"Both '{kinds[0]}' and '{kinds[1]}' give the model. Keep one.", kinds[1])
     if not kinds:
-        refuse_unknown_keys(section, [key for kind in _KINDS.values() for key in kind.model_fields])
+        refuse_unknown_keys(section, LIMIT_STATE_KEYS)
         raise ValueError(f"No kind of model is named. {choices}")
     for key in section:
         users = [name for name, kind in _KINDS.items() if key in kind.model_fields]
         if users and kinds[0] not in users:
             raise SettingError(
-                f"Unused key '{key}'. It applies to {' or '.join(users)}, not to {kinds[0]}.", key
+                f"Unused key '{key}'. It applies to {', '.join(users)}, not to {kinds[0]}.", key
             )
     return _KINDS[kinds[0]].model_validate(section, context=info.context)
 

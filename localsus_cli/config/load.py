@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from localsus_cli.config.document import MAX_DEPTH, parse_document, read_text
+from localsus_cli.config.document import MAX_DEPTH, TOO_DEEP, parse_document, read_text
 from localsus_cli.config.fields import KeyPath, SettingError
 from localsus_cli.config.limit_states import BenchmarkSettings
 from localsus_cli.config.origin import Origin
@@ -66,7 +66,7 @@ def _with_derived_defaults(config: Config, name: str | None) -> Config:
 def _plain(value: Any, depth: int = 0) -> Any:
     """A copy that overrides may change, in the types that YAML gives."""
     if depth > MAX_DEPTH:
-        raise ConfigError(f"config: Nesting is over the limit of {MAX_DEPTH} levels.")
+        raise ConfigError(f"config: {TOO_DEEP}")
     if isinstance(value, Mapping):
         return {str(key): _plain(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple):

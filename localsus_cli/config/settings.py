@@ -1,7 +1,7 @@
 """The whole config, typed."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args, get_origin, get_type_hints
@@ -24,9 +24,14 @@ from localsus_cli.config.fields import (
     to_integer,
     to_number,
 )
-from localsus_cli.config.limit_states import BenchmarkSettings, LimitStateSettings, ManualSettings
+from localsus_cli.config.limit_states import (
+    LIMIT_STATE_KEYS,
+    BenchmarkSettings,
+    LimitStateSettings,
+    ManualSettings,
+)
 from localsus_cli.config.origin import Origin
-from localsus_cli.config.variables import InputsSettings
+from localsus_cli.config.variables import InputSettings, InputsSettings
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.published.settings import PublishedSettings
 
@@ -57,6 +62,14 @@ def _read_as(hint: Any, value: object, key: str) -> object:
         return choose(value, get_args(hint), key)
     kinds = get_args(hint) or (hint,)
     return None if value is None and type(None) in kinds else _READERS[kinds[0]](value)
+
+
+def _items(section: object) -> Iterable[tuple[str, Any]]:
+    return section.items() if isinstance(section, Mapping) else ()
+
+
+def _is_input(value: object) -> bool:
+    return isinstance(value, InputSettings) or (isinstance(value, Mapping) and "distribution" in value)
 
 
 class Config(Section):
@@ -112,6 +125,20 @@ class Config(Section):
         except SettingError as error:
             raise ConfigError(self._origin.explain(error.path, str(error))) from None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _check_indentation(cls, data: Any) -> Any:
+        for key, value in _items(data):
+            if key not in cls.model_fields and (_is_input(value) or key in LIMIT_STATE_KEYS):
+                section = "inputs" if _is_input(value) else "limit_state"
+                raise SettingError(f"Unknown key here. Indent it under '{section}'.", key)
+        # Under `inputs`, an indented `max_calls: 100` would pass for a constant, and the cap would be lost.
+        for key, value in _items(dict(_items(data)).get("inputs")):
+            if key in cls.model_fields and not _is_input(value):
+                fix = "Remove the indent, or for an input of this name give its distribution."
+                raise SettingError(f"'{key}' belongs at the top level. {fix}", "inputs", key)
+        return data
+
     @model_validator(mode="after")
     def _check_sections(self) -> Self:
         if isinstance(self.limit_state, BenchmarkSettings):
@@ -140,6 +167,6 @@ class Config(Section):
         else:
             columns = sum(entry.size or 1 for entry in (self.inputs or {}).values())
         if samples * columns > MAX_SAMPLE_VALUES:
-            message = f"{samples:,} samples of {columns:,} inputs are over the limit of {MAX_SAMPLE_VALUES:,} values."
+            message = f"Times {columns:,} inputs, this is over the limit of {MAX_SAMPLE_VALUES:,} values."
             raise SettingError(message, "samples_per_level")
         return self

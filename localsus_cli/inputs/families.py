@@ -7,7 +7,7 @@ from typing import Any
 
 from localsus_cli.inputs import fits
 from localsus_cli.inputs.fits import Parameters
-from localsus_cli.inputs.laws import Bounded, scipy_law
+from localsus_cli.inputs.laws import Beta, Bounded, scipy_law
 
 MOMENTS = ("mean", "std")
 
@@ -87,7 +87,7 @@ FAMILIES = {
         ),
     ),
     "beta": Family(
-        lambda alpha, beta, lower, upper: Bounded("beta", (alpha, beta), (beta, alpha), lower, upper),
+        Beta,
         (Form(MOMENTS, fits.beta, _UNIT_INTERVAL), Form(("alpha", "beta"), defaults=_UNIT_INTERVAL)),
     ),
     "exponential": Family(

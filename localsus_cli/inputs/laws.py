@@ -33,17 +33,45 @@ class Bounded:
         self._law = scipy_law(name, *shapes, location=lower, scale=upper - lower)
         self._mirror = scipy_law(name, *mirrored, location=-upper, scale=upper - lower)
         self._bounds = lower, upper
-        self.cdf, self.ppf, self.logpdf = self._law.cdf, self._law.ppf, self._law.logpdf
+        self.cdf, self.logpdf = self._law.cdf, self._law.logpdf
         self.mean, self.std = self._law.mean, self._law.std
 
     def sf(self, x: Array) -> Array:
         return self._mirror.cdf(-x)
+
+    def ppf(self, probability: Array) -> Array:
+        return self._law.ppf(probability)
 
     def isf(self, probability: Array) -> Array:
         return -self._mirror.ppf(probability)
 
     def support(self) -> tuple[float, float]:
         return self._bounds
+
+
+class Beta(Bounded):
+    def __init__(self, alpha: float, beta: float, lower: float, upper: float) -> None:
+        super().__init__("beta", (alpha, beta), (beta, alpha), lower, upper)
+        self._shapes = alpha, beta
+
+    def ppf(self, probability: Array) -> Array:
+        lower, upper = self.support()
+        return lower + (upper - lower) * _beta_quantile(*self._shapes, probability)
+
+    def isf(self, probability: Array) -> Array:
+        lower, upper = self.support()
+        return upper - (upper - lower) * _beta_quantile(*self._shapes[::-1], probability)
+
+
+def _beta_quantile(alpha: float, beta: float, probability: Array) -> Array:
+    from scipy.special import betaincinv, betaln
+
+    # Close to 0, scipy's root search can give NaN, while two terms of the series are exact to rounding.
+    leading = np.exp((np.log(probability) + np.log(alpha) + betaln(alpha, beta)) / alpha)
+    values = leading * (1 + leading * (beta - 1) / (alpha + 1))
+    inner = leading * (beta + 1) > 1e-8
+    values[inner] = betaincinv(alpha, beta, probability[inner])
+    return values
 
 
 class Truncated:

@@ -72,9 +72,7 @@ class Nataf:
     def _series(self) -> Array:
         for name, marginal in zip(self.names, self._marginals, strict=True):
             if not math.isfinite(marginal.moments[1]):
-                raise CorrelationError(
-                    f"{name} has no finite std, so it has no Pearson correlation. Truncate it."
-                )
+                raise CorrelationError(f"{name} has no finite std, and so no correlation. Truncate it.")
         return np.array([_hermite_series(marginal) for marginal in self._marginals])
 
     def _cholesky(self) -> Array:
@@ -99,7 +97,7 @@ class Nataf:
                 "don't fit these distributions: the Nataf model's Gaussian matrix is not positive definite"
             )
         return CorrelationError(
-            f"The correlations of {names} {cause}. Weaken them, and mind that a pair not listed is uncorrelated."
+            f"The correlations of {names} {cause}. Weaken them; a pair not listed counts as 0."
         )
 
 

@@ -57,7 +57,11 @@ def parse_expression(text: str, columns: Sequence[str]) -> Expression:
     if len(text) > MAX_LENGTH:
         raise ExpressionError(f"The expression is over the limit of {MAX_LENGTH:,} characters.")
     parser = _Parser(text, columns)
-    size = parser.comparison()
+    size = parser.sum()
+    if parser.tokens.next.text in COMPARISONS:
+        # True is 1, which is safe: the very opposite of what `R - S <= 0` is meant to say.
+        fix = "Give the margin g itself, such as R - S: failure is g <= 0. For a 0 or 1, add brackets."
+        raise parser.tokens.error(parser.tokens.next, "Found a condition, not a margin,", fix)
     if parser.tokens.next.kind != "end":
         raise parser.tokens.unexpected("an operator")
     if size != 1:
@@ -88,14 +92,14 @@ class _Parser:
             self._variables[name_key(name)] = name, range(span.start, index + 1)
 
     def comparison(self) -> int:
-        size = self._sum()
+        size = self.sum()
         if token := self.tokens.accept(*COMPARISONS):
-            size = self._apply(token, COMPARISONS[token.text], [size, self._sum()])
+            size = self._apply(token, COMPARISONS[token.text], [size, self.sum()])
             if self.tokens.next.text in COMPARISONS:
                 raise self.tokens.error(token, "Comparisons can't be chained", "Write (a < x)*(x < b).")
         return size
 
-    def _sum(self) -> int:
+    def sum(self) -> int:
         size = self._product()
         while token := self.tokens.accept("+", "-"):
             size = self._apply(token, OPERATORS[token.text], [size, self._product()])

@@ -13,12 +13,13 @@ _TYPED = re.compile(rf"({_MANTISSA})(?:[eEdD]([+-]?[0-9]{{1,9}}))?\s*(%?)")
 _PRINTED = re.compile(rf"({_MANTISSA})(?:[eEdDqQ]([+-]?[0-9]{{1,9}}))?")
 # Fortran drops the letter to make room for a third digit of the exponent.
 _FORTRAN_WIDE = re.compile(r"([+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+))([+-][0-9]{3})")
+_DIGIT_SEPARATOR = re.compile(r"(?<=[0-9])_(?=[0-9])")
 _WITH_COMMA = re.compile(r"[+-]?[0-9.]*,[0-9.,]+(?:[eE][+-]?[0-9]+)?\s*%?")
 
 
 def parse_number(text: str, *, decimal_comma: bool = False) -> float:
-    """Read a finite number that a person wrote: `1e-3`, `−2.5`, `10%`, and on request `0,1`."""
-    written = text.strip().translate(MINUS_SIGNS)
+    """Read a finite number that a person wrote: `1e-3`, `−2.5`, `10_000`, `10%`, and on request `0,1`."""
+    written = _DIGIT_SEPARATOR.sub("", text.strip().translate(MINUS_SIGNS))
     if match := _TYPED.fullmatch(written.replace(",", ".") if decimal_comma else written):
         # Shifting the exponent makes 7% the very same float as 0.07, which dividing would not.
         return _finite(text, match[1], int(match[2] or 0) - (2 if match[3] else 0))
