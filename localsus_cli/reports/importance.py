@@ -15,6 +15,7 @@ from localsus_cli.arrays import Array, Mask
 from localsus_cli.reports.weighted import effective_count
 
 _MAD_TO_STD = 1.4826
+_NARROW, _PINNED = -0.7, -0.98  # changes in variance
 # A mean forgets a chain's past more slowly than a variance does. This allows for three times as slowly.
 _MOST_MEAN_NOISE = math.sqrt(3 / 2)
 
@@ -41,9 +42,19 @@ class Shift:
         return (self.mean != 0) | (self.variance != 0)
 
     @property
-    def shares(self) -> Array:
-        """Importances that add up to 1; all zero where no input stands out."""
+    def is_narrow(self) -> bool:
+        """Whether failure confines some input to a band."""
+        return bool(self.variance.min() < _NARROW)
+
+    def shares(self, beta: float) -> Array:
+        """Importances that add up to 1; all zero if failure moves no input.
+
+        Unless it lies in a narrow band, failure at distance beta takes a total of beta² or more. What the
+        noise hides of that is spread evenly, or one input that stood out by chance would get all the blame.
+        """
         importance = self.mean**2 + np.abs(self.variance)
+        if not self.is_narrow:
+            importance += max(0.0, max(beta, 0.0) ** 2 - importance.sum()) / len(importance)
         return importance / (importance.sum() or 1.0)
 
 
@@ -71,7 +82,13 @@ def find_shift(moments: Moments) -> Shift:
     variance_noise = min(max(scatter, least), least * max(2, len(change) / 10))
     scatter = _MAD_TO_STD * float(np.median(np.abs(moments.mean)))
     mean_noise = min(max(scatter, variance_noise / math.sqrt(2)), variance_noise * _MOST_MEAN_NOISE)
-    return Shift(_shrink(moments.mean, mean_noise), _shrink(change, variance_noise), 2 / variance_noise**2)
+    # Noise scales with an input's spread, so one that is pinned down is known well.
+    pinned = (change < _PINNED) & (moments.count > 5)
+    return Shift(
+        np.where(pinned, moments.mean, _shrink(moments.mean, mean_noise)),
+        np.where(pinned, change, _shrink(change, variance_noise)),
+        2 / variance_noise**2,
+    )
 
 
 def _shrink(values: Array, noise: float) -> Array:

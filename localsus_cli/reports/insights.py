@@ -7,7 +7,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.reports.importance import Moments, find_shift, pool_moments
 from localsus_cli.reports.margin import pool_margins
-from localsus_cli.reports.record import Record, finite
+from localsus_cli.reports.record import Record, finite, reliability_index
 
 _SAME_MODE = 0.5  # about the cosine of the widest angle between two sightings of one mode
 _LEADING_INPUTS = 3
@@ -38,21 +38,20 @@ def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None) ->
     }
     if failures and pf:
         inputs = evidence["inputs"]
-        insights["importance"] = _importance(failures, shares, inputs["random_names"])
+        insights["importance"] = _importance(failures, shares, inputs["random_names"], pf)
         insights["modes"] = _modes(failures, shares, inputs, pf)
         insights["sensitivities"] = _sensitivities(failures, shares, inputs, pf)
     return insights
 
 
-def _importance(failures: Sequence[Record], shares: Array, names: list[str]) -> list[Record]:
+def _importance(failures: Sequence[Record], shares: Array, names: list[str], pf: float) -> list[Record]:
     stored = [each["moments"] for each in failures]
     moments = [Moments(np.array(each["mean"]), np.array(each["square"]), each["count"]) for each in stored]
     shift = find_shift(pool_moments(moments, shares))
+    importances = shift.shares(reliability_index(pf) or 0.0).tolist()
     rows = [
         {"input": name, "share": share, "fails_when": _fails_when(mean, variance)}
-        for name, share, mean, variance in zip(
-            names, shift.shares.tolist(), shift.mean, shift.variance, strict=True
-        )
+        for name, share, mean, variance in zip(names, importances, shift.mean, shift.variance, strict=True)
     ]
     return sorted(rows, key=lambda row: -row["share"])
 

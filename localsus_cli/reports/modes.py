@@ -40,8 +40,9 @@ def find_modes(failures: WeightedSamples) -> list[Mode]:
     beta = max(0.0, -float(special.ndtri(pf)))
     columns = _active_columns(samples, shift, beta)
     if _fills_a_shell(samples.points[:, columns], samples.weights):
-        point = _most_likely_point(samples, _axes(samples, columns), columns)
-        return [Mode(1.0, point, moments.mean, surrounds=True)]
+        candidates = _failing(samples).points[:, columns]
+        nearest = candidates[np.linalg.norm(candidates, axis=1).argmin()]
+        return [Mode(1.0, nearest @ _axes(samples, columns), moments.mean, surrounds=True)]
     basis = _active_directions(samples, shift, columns, beta)
     labels = group_directions(samples.points @ basis.T, samples.weights)
     modes = []
@@ -60,16 +61,19 @@ def _active_columns(samples: WeightedSamples, shift: Shift, beta: float) -> Indi
     # A minor mode hardly moves the moments, but it takes its input where that would seldom go.
     far = 1 + math.sqrt(2 * math.log(20 * samples.points.shape[1]))
     columns = np.flatnonzero(shift.active | (shares @ (np.abs(samples.points) > far) > 0.008))
-    reach = float(np.sum(shares @ samples.points[:, columns] ** 2))
-    return columns if reach > beta**2 else np.arange(samples.points.shape[1])
+    squares = samples.points[:, columns] ** 2
+    enough = np.sum(np.abs(shares @ squares - 1)) > beta**2
+    # A mode that lies along other inputs would show as samples near the origin.
+    none_lost = quantile(squares.sum(axis=1), shares, 0.03) > beta**2 / 2
+    return columns if (enough and none_lost) or shift.is_narrow else np.arange(samples.points.shape[1])
 
 
 def _fills_a_shell(points: Array, weights: Array) -> bool:
-    """Whether failure holds half of all the probability beyond its own inner radius."""
+    """Whether failure holds much of all the probability beyond its own inner radius."""
     if points.shape[1] < 2 or weights.sum() > 0.1:
         return False
     inner = quantile(np.sum(points**2, axis=1), weights, 0.02)
-    return bool(special.chdtrc(points.shape[1], inner) < 1.6 * weights.sum())
+    return bool(special.chdtrc(points.shape[1], inner) < max(1.6, points.shape[1] / 2) * weights.sum())
 
 
 def _axes(samples: WeightedSamples, columns: Indices) -> Array:
@@ -83,9 +87,13 @@ def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices,
     if len(columns) <= _FEW_INPUTS:
         return _axes(samples, columns)
     # Related chains form clumps that pass for modes, so a single half-space gets the benefit of the doubt.
-    ahead = unit(shift.mean)
-    if ahead.any() and quantile(samples.points @ ahead, samples.weights, 0.01) > 0.55 * beta:
-        return ahead[None]
+    raw = unit(samples.weights @ samples.points)
+    # Shrinking may have left out many small effects, which together matter.
+    for ahead in [unit(shift.mean), raw] if np.linalg.norm(shift.mean) > 0.9 * beta else [raw]:
+        if quantile(samples.points @ ahead, samples.weights, 0.01) > 0.55 * beta:
+            return ahead[None]
+    if len(columns) <= _MOST_DIRECTIONS:
+        return _axes(samples, columns)
     few = thin(samples, max(300, 100_000 // len(columns)))
     scaled = few.points[:, columns] * np.sqrt(few.weights / few.weights.sum())[:, None]
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
@@ -95,20 +103,26 @@ def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices,
     return directions[:count] @ _axes(samples, columns)
 
 
+def _failing(samples: WeightedSamples) -> WeightedSamples:
+    """A surrogate's samples include some that it thinks safe, with a small weight."""
+    return samples.failing() if (samples.values <= 0).any() else samples
+
+
 def _most_likely_point(samples: WeightedSamples, basis: Array, columns: Indices) -> Array:
     for fitted in (np.arange(samples.points.shape[1]), columns):
         if (point := _nearest_on_plane(samples, fitted)) is not None:
             return point
-    # A surrogate's samples include some that it thinks safe, with a small weight.
-    failing = samples.values <= 0 if (samples.values <= 0).any() else slice(None)
-    points, weights = samples.points[failing] @ basis.T, samples.weights[failing]
+    failing = _failing(samples)
+    points, weights = failing.points @ basis.T, failing.weights
+    if len(basis) > _FEW_INPUTS or len(basis) < len(columns):
+        # Here the nearest sample is mostly noise, and estimated directions blur the boundary.
+        direction = unit(weights @ points)
+        beta = -float(special.ndtri(samples.weights.sum()))
+        return max(quantile(points @ direction, weights, 0.05), beta) * direction @ basis
     radii = np.linalg.norm(points, axis=1)
     # The density is flat around its peak, so the direction is that of many near samples, not of one.
     near = (radii <= quantile(radii, weights, 0.25)) & (unit(points) @ unit(points[radii.argmin()]) > 0.7)
-    direction = unit(weights[near] @ points[near])
-    # Along estimated directions the boundary is blurred, and the nearest sample lies short of it.
-    radius = radii.min() if len(basis) == len(columns) else quantile(radii, weights, 0.15)
-    return radius * direction @ basis
+    return radii.min() * unit(weights[near] @ points[near]) @ basis
 
 
 def _nearest_on_plane(samples: WeightedSamples, columns: Indices) -> Array | None:

@@ -102,9 +102,14 @@ def insight_lines(report: Record) -> list[tuple[str, str]]:
 
 def _drivers(drivers: list[Record]) -> str:
     named = drivers if len(drivers) <= _MOST_NAMED else drivers[: _MOST_NAMED - 1]
-    text = ", ".join(f"{row['input']} {percent(row['share'])} ({row['fails_when']})" for row in named)
+    text = ", ".join(map(_driver, named))
     rest = drivers[len(named) :]
     return text + (f", {len(rest)} others {percent(sum(row['share'] for row in rest))}" if rest else "")
+
+
+def _driver(row: Record) -> str:
+    side = f" ({row['fails_when']})" if row["fails_when"] else ""
+    return f"{row['input']} {percent(row['share'])}{side}"
 
 
 def _mode_lines(modes: list[Record]) -> list[tuple[str, str]]:
