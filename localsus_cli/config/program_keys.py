@@ -1,5 +1,6 @@
 """The keys of `limit_state` for a user's own model: a Python file, a command or a UM-Bridge server."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -44,6 +45,15 @@ def _within_run(name: str) -> str:
     return name
 
 
+def _groups_within_first(regex: str) -> int:
+    """One, and those nested in it, as in ([0-9]+(e[0-9]+)?). The shortest valid start that has any."""
+    for end in (match.end() for match in re.finditer(r"\)", regex)):
+        with contextlib.suppress(re.error):
+            if groups := re.compile(regex[:end]).groups:
+                return groups
+    return 1
+
+
 Paths = Annotated[list[ConfigPath], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
 Names = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
 RunFile = Annotated[Text, AfterValidator(_within_run)]
@@ -70,7 +80,7 @@ class OutputSettings(Section):
             groups = re.compile(regex or "").groups
         except (re.error, OverflowError, RecursionError) as error:
             raise ValueError(f"The regex is not valid: {error}.") from None
-        if groups > 1:
+        if groups > _groups_within_first(regex or ""):
             raise ValueError(
                 f"The regex has {groups} groups. Keep the one around the number; write others as (?:...)."
             )

@@ -22,6 +22,7 @@ from localsus_cli.models.attempts import RunFailed
 from localsus_cli.models.contract import Model
 from localsus_cli.models.executables import no_such
 from localsus_cli.models.python import PythonModel
+from localsus_cli.models.sources import Source, local_modules
 from localsus_cli.models.umbridge import UmbridgeModel, Unreachable, request
 from localsus_cli.text import name_hint, quoted
 
@@ -42,12 +43,17 @@ def build_program(settings: ProgramSettings, inputs: Inputs, workers: int) -> Mo
 
 def _build_python(settings: PythonSettings, workers: int) -> PythonModel:
     file, _, function = settings.python.rpartition(":")
-    threads = max(1, available_cpus() // workers) if workers > 1 else None
+    if not (path := Path(file)).is_file():
+        raise SettingError(no_such(path, "file"), "limit_state", "python")
     model = PythonModel(
-        Path(file), function, settings.vectorized, settings.timeout, settings.retries, threads
+        path=path,
+        function=function,
+        sources={"Python file": Source.of(path), **local_modules(path)},
+        vectorized=settings.vectorized,
+        timeout=settings.timeout,
+        retries=settings.retries,
+        threads=max(1, available_cpus() // workers) if workers > 1 else None,
     )
-    if not model.path.is_file():
-        raise SettingError(no_such(model.path, "file"), "limit_state", "python")
     try:
         model.load()
     except RunFailed as error:

@@ -15,6 +15,7 @@ from localsus_cli.models.command import STDOUT, CommandModel, Output
 from localsus_cli.models.decks import Deck, name_in_run, walk
 from localsus_cli.models.executables import locate_command, no_such
 from localsus_cli.models.outputs import JsonKey, LastLine, LastMatch, Reader
+from localsus_cli.models.sources import Source
 from localsus_cli.models.tables import Column
 from localsus_cli.models.templates import Template, TemplateError, parse_template
 from localsus_cli.text import name_hint, quoted
@@ -83,7 +84,9 @@ def _deck(settings: CommandSettings, names: Sequence[str], results: Collection[s
     entries: dict[str, Path] = {}
     listed: list[str] = []
     templates = {}
-    longest = _CALCULIX_CHARACTERS if Path(settings.command[0]).name.startswith("ccx") else 0
+    longest = (
+        _CALCULIX_CHARACTERS if any(Path(word).name.startswith("ccx") for word in settings.command) else 0
+    )
     for key, paths in (("files", settings.files), ("templates", settings.templates)):
         for index, path in enumerate(paths):
             name = next((n for n in entries if entries[n] == path), name_in_run(path, settings.folder))
@@ -99,7 +102,9 @@ def _deck(settings: CommandSettings, names: Sequence[str], results: Collection[s
         message = f"No template has a field. Write {example} where that input's value goes."
         raise SettingError(message, "limit_state", "templates")
     # A result file among `files` is left from another run, and must never be read.
-    sources = {name: path for name, path in entries.items() if path.is_file() and name not in results}
+    sources = {
+        name: Source.of(path) for name, path in entries.items() if path.is_file() and name not in results
+    }
     folders = tuple(name for name, path in entries.items() if path.is_dir())
     shortcuts = _shortcuts({*listed} - {*results}, {*entries, *results})
     return Deck(sources, templates, shortcuts, folders)

@@ -22,6 +22,7 @@ from localsus_cli.models.executables import CommandLine
 from localsus_cli.models.expression import Expression
 from localsus_cli.models.outputs import Reader, last_lines
 from localsus_cli.models.processes import Supervisor
+from localsus_cli.models.sources import refuse_edits
 from localsus_cli.models.templates import TemplateError
 
 STDIN, STDOUT, STDERR = "localsus.stdin", "localsus.stdout", "localsus.stderr"
@@ -64,9 +65,10 @@ class CommandModel:
         return [with_retries(partial(self._attempt, x, scratch, supervisor), self.retries) for x in points]
 
     def fingerprint(self) -> dict[str, str]:
+        sources = self.command.code | self.command.data | self.deck.parts()
         return {
-            **self.command.fingerprint(),
-            **self.deck.fingerprint(),
+            "command": self.command.portable,
+            **{part: source.digest for part, source in sources.items()},
             **{f"output {name}": output.fingerprint() for name, output in self.outputs.items()},
             **({"g": self.g.text} if self.g else {}),
             **({"responses": " ".join(self.responses)} if self.responses else {}),
@@ -91,6 +93,7 @@ class CommandModel:
         return evaluation
 
     def _prepare(self, point: Array, folder: Path) -> None:
+        refuse_edits([*self.command.code.values(), *self.deck.sources.values()])
         folder.mkdir(parents=True)
         self.deck.write(point, folder)
         if self.responses:
@@ -104,7 +107,7 @@ class CommandModel:
                 raise RunFailed(f"The command {cause}.")
             return conclude(point, self._read_outputs(folder), self.g)
         except RunFailed as error:
-            return failure(f"{error}{_end_of_logs(folder)}")
+            return failure(f"{error}{_end_of_logs(folder)}{self.command.shell_hint}")
 
     def _start(self, folder: Path) -> subprocess.Popen[bytes]:
         environment = users_environment(self.pinned) | {"PWD": str(folder)}

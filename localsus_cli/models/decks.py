@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from localsus_cli.arrays import Array
-from localsus_cli.models.sources import digest
+from localsus_cli.models.sources import Source
 from localsus_cli.models.templates import Template, TemplateError
 
 # A copy keeps the original safe from a solver that writes to its input. Larger files are linked.
@@ -18,7 +18,7 @@ LARGEST_COPY_BYTES = 16 << 20
 class Deck:
     """Each mapping is keyed by the path within the run's folder."""
 
-    sources: dict[str, Path] = field(default_factory=dict)
+    sources: dict[str, Source] = field(default_factory=dict)
     templates: dict[str, Template] = field(default_factory=dict)
     shortcuts: dict[str, str] = field(default_factory=dict)  # `beam.inp` for `decks/beam.inp`
     folders: tuple[str, ...] = ()
@@ -27,9 +27,16 @@ class Deck:
         name = os.path.normpath(name)
         return name in self.sources or name in self.shortcuts or name in self.folders
 
+    def parts(self) -> dict[str, Source]:
+        return {
+            f"{'template' if name in self.templates else 'file'} {name}": source
+            for name, source in self.sources.items()
+        }
+
     def source(self, name: str) -> Path | None:
         name = os.path.normpath(name)
-        return self.sources.get(self.shortcuts.get(name, name))
+        source = self.sources.get(self.shortcuts.get(name, name))
+        return source.path if source else None
 
     def fill(self, point: Array) -> dict[str, bytes]:
         filled = {}
@@ -49,19 +56,13 @@ class Deck:
             target.parent.mkdir(parents=True, exist_ok=True)
             if name in filled:
                 target.write_bytes(filled[name])
-                shutil.copymode(source, target)
-            elif source.stat().st_size > LARGEST_COPY_BYTES:
-                target.symlink_to(source)
+                shutil.copymode(source.path, target)
+            elif source.path.stat().st_size > LARGEST_COPY_BYTES:
+                target.symlink_to(source.path)
             else:
-                shutil.copy(source, target)
+                shutil.copy(source.path, target)
         for shortcut, name in self.shortcuts.items():
             (folder / shortcut).symlink_to(name)
-
-    def fingerprint(self) -> dict[str, str]:
-        return {
-            f"{'template' if name in self.templates else 'file'} {name}": digest(source)
-            for name, source in self.sources.items()
-        }
 
 
 def name_in_run(path: Path, base: Path) -> str:

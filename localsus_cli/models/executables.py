@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from localsus_cli.models.decks import Deck
-from localsus_cli.models.sources import digest, module_digests
+from localsus_cli.models.sources import Source, local_modules
 from localsus_cli.text import nearest_name, quoted
 
 # Here the script is the model. The interpreter may differ from one machine or week to the next.
 _INTERPRETER = re.compile(
     r"(python|pypy|perl|ruby|node|julia|Rscript|octave|[gm]?awk|(ba|da|z|k)?sh|env)[0-9.]*"
 )
+_SCRIPT = re.compile(r"[^-][^\n{}]*\.(py|sh|pl|rb|js|jl|R|m|awk)")
 _SHELL_OPERATOR = re.compile(r"\|\|?|&&?|[0-9&]?>>?(&[0-9]|/dev/null)?|<")
 
 
@@ -26,26 +27,18 @@ class CommandLine:
     words: tuple[str, ...]
     portable: str  # as it reads wherever the config's folder is
     program: Path
-    files: dict[str, Path]  # that its arguments name
+    code: dict[str, Source]  # the program, or the scripts that it runs, and their Python modules
+    data: dict[str, Source]  # other files that the arguments name, which the solver might write to
 
-    def fingerprint(self) -> dict[str, str]:
-        parts = {"command": self.portable}
-        if not _INTERPRETER.fullmatch(self.program.name):
-            parts[f"program {self.program.name}"] = digest(self.program)
-        parts |= {f"argument {name}": digest(path) for name, path in self.files.items()}
-        for path in (self.program, *self.files.values()):
-            if _is_python(path):
-                parts |= module_digests(path)
-        return parts
+    @property
+    def shell_hint(self) -> str:
+        operator = next(filter(_SHELL_OPERATOR.fullmatch, self.words), None)
+        advice = "Use the key 'stdin' for <, or write sh -c '...'."
+        return f"\nThere is no shell, so {operator} was passed as an argument. {advice}" if operator else ""
 
 
 def locate_command(words: list[str], base: Path, deck: Deck, results: Collection[str]) -> CommandLine:
     """Make paths to files in `base` absolute, but those in the run's folder. Raises `ValueError`."""
-    if operator := next(filter(_SHELL_OPERATOR.fullmatch, words), None):
-        raise ValueError(
-            f"The command runs with no shell, so {quoted(operator)} has no meaning. Use the key 'stdin' "
-            "for <, or write sh -c '...'."
-        )
     staged = deck.source(words[0])
     program = staged or _find_program(words[0], base)
     _check_program(program)
@@ -59,11 +52,24 @@ def locate_command(words: list[str], base: Path, deck: Deck, results: Collection
             word = f"{option}={path}" if option else str(path)
             if path.is_file() and not _is_log(path):
                 files[name.removeprefix(f"{base}/")] = path
-        elif not is_in_run and len(located) == 1 and _INTERPRETER.fullmatch(program.name):
+        elif not is_in_run and len(located) == 1 and " " not in name and _INTERPRETER.fullmatch(program.name):
             _refuse_missing_script(name, base)
         located.append(word)
     portable = shlex.join(word.replace(f"{base}/", "") for word in words)
-    return CommandLine(tuple(located), portable, program, files)
+    return CommandLine(tuple(located), portable, program, *_code_and_data(program, files))
+
+
+def _code_and_data(program: Path, files: dict[str, Path]) -> tuple[dict[str, Source], dict[str, Source]]:
+    code = {} if _INTERPRETER.fullmatch(program.name) else {f"program {program.name}": Source.of(program)}
+    data = {}
+    for name, path in files.items():
+        if _SCRIPT.fullmatch(name) or _first_line(path).startswith((b"#!", b"\x7fELF")):
+            code[f"script {name}"] = Source.of(path)
+        else:
+            data[f"argument {name}"] = Source.of(path)
+    for path in filter(_is_python, (program, *files.values())):
+        code |= local_modules(path)
+    return code, data
 
 
 def _is_log(path: Path) -> bool:
@@ -81,7 +87,7 @@ def _existing(name: str, base: Path) -> Path | None:
 
 
 def _refuse_missing_script(name: str, base: Path) -> None:
-    if re.fullmatch(r"[^-][^\n{}]*\.(py|sh|pl|rb|js|jl|R|m|awk)", name):
+    if _SCRIPT.fullmatch(name):
         raise ValueError(no_such(base / name, "script"))
 
 

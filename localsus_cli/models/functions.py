@@ -59,7 +59,7 @@ def _to_values(returned: Any, count: int, vectorized: bool) -> list[float]:
     try:
         # A masked entry has a number under its mask, which must not be read.
         values = np.asarray(
-            returned.astype(float).filled(np.nan) if np.ma.isMaskedArray(returned) else returned
+            np.ma.filled(returned.astype(float), np.nan) if np.ma.isMaskedArray(returned) else returned
         )
         if values.dtype.kind == "O" and not any(isinstance(value, str | None) for value in values.flat):
             values = values.astype(float)  # Decimal, Fraction or a symbolic number

@@ -53,7 +53,7 @@ class LastMatch:
         raise RunFailed(f"has no match for the regex '{self.regex}'")
 
     def _number(self, match: re.Match[str]) -> float:
-        group = match.re.groups
+        group = min(match.re.groups, 1)
         # A pattern such as [0-9.]+ would read 1.5D-03 as 1.5.
         exponent = _EXPONENT.match(match.string, match.end(group)) if match[group] else None
         return to_number((match[group] or "") + (exponent[0] if exponent else ""), "has as the last match")

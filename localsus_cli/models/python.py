@@ -23,7 +23,7 @@ from localsus_cli.models.attempts import RunFailed, failure, with_retries
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.environment import THREAD_LIMITS, Pinned, pin
 from localsus_cli.models.processes import Supervisor
-from localsus_cli.models.sources import digest, module_digests
+from localsus_cli.models.sources import Source, refuse_edits
 from localsus_cli.models.watchdog import GRACE_SECONDS, end_sessions
 
 _STDERR = 2
@@ -33,6 +33,7 @@ _STDERR = 2
 class PythonModel:
     path: Path
     function: str
+    sources: dict[str, Source]
     vectorized: bool = False
     timeout: float | None = None
     retries: int = 0
@@ -54,7 +55,7 @@ class PythonModel:
         return [with_retries(partial(self._attempt, point, supervisor), self.retries) for point in points]
 
     def fingerprint(self) -> dict[str, str]:
-        return {"function": self.function, "Python file": digest(self.path), **module_digests(self.path)}
+        return {"function": self.function, **{part: source.digest for part, source in self.sources.items()}}
 
     def _attempt(self, point: Array, supervisor: Supervisor) -> Evaluation:
         try:
@@ -75,6 +76,7 @@ class PythonModel:
 
 class _Host:
     def __init__(self, model: PythonModel) -> None:
+        refuse_edits(model.sources.values())
         self.identity = model.identity
         self.connection, theirs = multiprocessing.Pipe()
         arguments = [str(theirs.fileno()), str(model.path), model.function, json.dumps(model.pinned)]

@@ -4,17 +4,53 @@ import ast
 import hashlib
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
+
+from localsus_cli.errors import ModelError
 
 
-def digest(path: Path) -> str:
+@dataclass(frozen=True)
+class Source:
+    """A file as it was when the model was built."""
+
+    path: Path
+    stamp: tuple[int, int] | None
+    digest: str
+
+    @classmethod
+    def of(cls, path: Path) -> Self:
+        return cls(path, _stamp(path), _digest(path))
+
+
+def refuse_edits(sources: Iterable[Source]) -> None:
+    """The journal would otherwise mix the values of two models, and no resume could tell."""
+    for source in sources:
+        stamp = _stamp(source.path)
+        if stamp != source.stamp and (stamp is None or _digest(source.path) != source.digest):
+            raise ModelError(
+                f"{source.path} was {'changed' if stamp else 'removed'} during the analysis. Restore it and "
+                "run again to resume, or start again with --fresh."
+            )
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_size, status.st_mtime_ns
+
+
+def _digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def module_digests(script: Path) -> dict[str, str]:
-    """Of the Python modules beside `script` that it imports, directly or through one another."""
+def local_modules(script: Path) -> dict[str, Source]:
+    """The Python modules beside `script` that it imports, directly or through one another."""
     root = script.resolve().parent
     found, waiting = {script.resolve()}, [script.resolve()]
     while waiting:
@@ -22,7 +58,7 @@ def module_digests(script: Path) -> dict[str, str]:
         found |= new
         waiting += new
     modules = sorted(found - {script.resolve()})
-    return {f"module {os.path.relpath(module, root)}": digest(module) for module in modules}
+    return {f"module {os.path.relpath(module, root)}": Source.of(module) for module in modules}
 
 
 def _imported_files(module: Path, root: Path) -> Iterator[Path]:

@@ -12,7 +12,7 @@ from localsus_cli.text import decode_text, quoted
 
 _FIELD = re.compile(r'\{\{ *"\{\{" *\}\}|\{\{([^{}\r\n]*)\}\}|\{\{(?=[ \t]*(\w+))')
 _FORMAT = re.compile(
-    r"(?P<align>[<>^]?)(?P<sign>[-+ ]?)#?0?(?P<width>[0-9]{0,3})(?P<rest>(?:\.[0-9]{1,2})?[eEfFgG]|d|)"
+    r"(?P<align>[<>^]?)(?P<sign>[-+ ]?)#?0?(?P<width>[0-9]{0,3})(?P<rest>d|(?:\.[0-9]{1,2})?[eEfFgG]?)"
 )
 _LINE_END = re.compile(r"\r\n?|\n")
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")

@@ -33,6 +33,7 @@ def test_threads_get_folders_of_their_own(tmp_path):
 def test_arguments_are_never_given_to_a_shell(tmp_path):
     script(tmp_path / "solver", """test "$1" = '$(echo x); *' && echo 1""")
     assert evaluate(build(tmp_path, command=["./solver", "$(echo x); *"]), tmp_path).g == 1
+    assert "no shell" in evaluate(build(tmp_path, command="./solver < deck"), tmp_path).error
 
 
 def test_arguments_may_name_files_beside_the_config(tmp_path):
@@ -108,9 +109,27 @@ def test_what_is_no_fault_of_the_point_is_not_a_failed_run(tmp_path):
     model = build(tmp_path, command="./solver", templates=["deck"])
     with pytest.raises(ModelError, match=r"deck, line 1: .*100\.00 doesn't fit in 5"):
         evaluate(model, tmp_path, 100)
-    solver.unlink()
+    solver.chmod(0o644)
     with pytest.raises(ModelError, match="Can't run solver"):
         evaluate(model, tmp_path)
+
+
+@pytest.mark.parametrize("name", ["solver.sh", "mesh"])
+def test_an_edit_during_the_analysis_stops_it(tmp_path, name):
+    (tmp_path / "solver.sh").write_text("cat mesh")
+    (tmp_path / "mesh").write_text("1")
+    model = build(tmp_path, command="sh solver.sh", files=["mesh"])
+    original = (tmp_path / name).read_text()
+    (tmp_path / name).write_text("22")
+    with pytest.raises(ModelError, match=f"{name} was changed during"):
+        evaluate(model, tmp_path)
+    (tmp_path / name).write_text(original)
+    assert evaluate(model, tmp_path).g == 1
+
+
+def test_a_regex_may_nest_groups(tmp_path):
+    model = build(tmp_path, command="cat", outputs={"g": {"regex": r"(-?\d+(\.\d+)?(e-\d+)?)$"}})
+    assert evaluate(model, tmp_path, -1.5e-7).g == -1.5e-7
 
 
 def test_the_solver_sees_the_users_thread_limits(tmp_path, monkeypatch):
@@ -157,7 +176,6 @@ def test_a_program_that_cannot_start_is_a_config_error(tmp_path, content, mode, 
         ({"command": "./solvr"}, "not found. Did you mean 'solver'"),
         ({"command": "no-such-solver"}, "not found on PATH"),
         ({"command": "sh missing.sh"}, "script .* not found"),
-        ({"command": "./solver > log"}, "no shell"),
         ({"command": "./solver 'a"}, "no closing quotation"),
         ({"templates": ["dek"]}, "Did you mean 'deck'"),
         ({"templates": ["deck"]}, "deck, line 2: .*Did you mean 'load'"),
@@ -190,11 +208,12 @@ def test_the_fingerprint_names_each_part_that_changed_and_nothing_else(tmp_path)
     for name, text in {
         "deck": "{{u}}",
         "mesh": "1",
+        "data": "2",
         "post.py": "import helper",
         "helper.py": "a = 1",
     }.items():
         (base / name).write_text(text)
-    keys = {"command": "./solver post.py", "templates": ["deck"], "files": ["mesh"], **RESULT}
+    keys = {"command": "./solver post.py data", "templates": ["deck"], "files": ["mesh"], **RESULT}
     first = build(base, **keys).fingerprint()
 
     def changed(**others):
@@ -204,9 +223,16 @@ def test_the_fingerprint_names_each_part_that_changed_and_nothing_else(tmp_path)
     moved = Path(shutil.move(base, tmp_path / "b"))
     assert changed(timeout=5, retries=3, on_error="fail", keep_folders=True) == set()
     assert changed(g="4 - r") == {"g"}
-    assert changed(command="./solver post.py --fine") == {"command"}
+    assert changed(command="./solver post.py data --fine") == {"command"}
     assert changed(outputs={"r": {"file": "result.txt", "column": 2}}) == {"output r"}
-    for part in ("program solver", "template deck", "file mesh", "argument post.py", "module helper.py"):
+    for part in (
+        "program solver",
+        "template deck",
+        "file mesh",
+        "script post.py",
+        "argument data",
+        "module helper.py",
+    ):
         path = moved / part.split()[1]
         original = path.read_text()
         path.write_text(original + "\n# edited")

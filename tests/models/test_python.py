@@ -105,13 +105,12 @@ def test_the_fingerprint_follows_local_imports(tmp_path):
     sources = {"parts/__init__.py": "", "parts/a.py": "from . import b", "parts/b.py": "", "unused.py": ""}
     for name, text in sources.items():
         (tmp_path / name).write_text(text)
-    model = python_model(tmp_path, "import math\ndef g(x):\n    from parts.a import b")
-    before = model.fingerprint()
+    source = "import math\ndef g(x):\n    from parts.a import b"
+    before = python_model(tmp_path, source).fingerprint()
     for name in ("parts/b.py", "unused.py"):
         (tmp_path / name).write_text("E = 2")
-    assert [part for part, value in model.fingerprint().items() if before[part] != value] == [
-        "module parts/b.py"
-    ]
+    after = python_model(tmp_path, source).fingerprint()
+    assert [part for part in after if after[part] != before[part]] == ["module parts/b.py"]
 
 
 def test_workers_share_the_cores_but_a_solver_that_the_model_starts_is_not_limited(tmp_path, monkeypatch):
