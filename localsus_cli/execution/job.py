@@ -32,6 +32,7 @@ class Job:
     repeats: Sequence[int]
     progress: EventCallback | None
     warnings: list[str] = field(default_factory=list)
+    fingerprint: dict[str, str] = field(default_factory=dict)
 
     def run(self, model: Formula | Model | None, fresh: bool) -> Result:
         """`model` is None when the user evaluates."""
@@ -61,8 +62,8 @@ class Job:
         from localsus_cli.execution.paid import PaidRepeats  # a formula needs none of this
 
         config = self.config
-        fingerprint = model.fingerprint() if model else {"manual": "true"}
-        journal = open_journal(self.folder, self.inputs, fingerprint, fresh)
+        self.fingerprint = model.fingerprint() if model else {"manual": "true"}
+        journal = open_journal(self.folder, self.inputs, self.fingerprint, fresh)
         recorded = journal.batch_sizes.get(config.seed)
         with journal, self._begin() as tracker:
             self._describe(journal, tracker)
@@ -98,6 +99,6 @@ class Job:
 
     def _report(self, repeats: list[Repeat]) -> Result:
         config: dict[str, Any] = self.config.resolved() | {"output": str(self.folder)}
-        result = build_result(config, self.inputs, repeats, self.warnings)
+        result = build_result(config, self.inputs, repeats, self.warnings, self.fingerprint)
         write_reports(result, self.folder)
         return result

@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 BLUE, ORANGE, GREY, INK = "#2563a8", "#d9730d", "#aab3bf", "#1c2530"
 
@@ -75,7 +75,9 @@ def labelled_bars(axes: Axes, labels: Sequence[str], values: Sequence[float], te
 def probability_axis(axes: Axes, label: str) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    axes.set_ylim(min(low, min(high, 1) / 12), min(high, 1.5))  # always a labelled decade in view
+    axes.set_ylim(min(low, min(high, 1) / 6), min(high, 1.5))  # always a few labels in view
+    if high / low < 100:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(FuncFormatter(_decade))
     axes.yaxis.set_minor_formatter(NullFormatter())
     axes.set_ylabel(label)

@@ -1,13 +1,17 @@
 """The report's `insights`: the evidence of several repeats, pooled."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.reports.directions import SMALLEST_SHARE
 from localsus_cli.reports.importance import Moments, find_shift, pool_moments
 from localsus_cli.reports.margin import pool_margins
 from localsus_cli.reports.record import Record, finite, reliability_index
+
+Sightings = list[tuple[float, Record]]  # one mode as several repeats saw it, each with its share of P_F
 
 _SAME_MODE = 0.5  # about the cosine of the widest angle between two sightings of one mode
 _LEADING_INPUTS = 3
@@ -48,16 +52,18 @@ def _importance(failures: Sequence[Record], shares: Array, names: list[str], pf:
     stored = [each["moments"] for each in failures]
     moments = [Moments(np.array(each["mean"]), np.array(each["square"]), each["count"]) for each in stored]
     shift = find_shift(pool_moments(moments, shares))
-    importances = shift.shares(reliability_index(pf) or 0.0).tolist()
+    beta = reliability_index(pf) or 0.0
+    importances = shift.shares(beta).tolist()
     rows = [
-        {"input": name, "share": share, "fails_when": _fails_when(mean, variance)}
+        {"input": name, "share": share, "fails_when": _fails_when(mean, variance, beta)}
         for name, share, mean, variance in zip(names, importances, shift.mean, shift.variance, strict=True)
     ]
     return sorted(rows, key=lambda row: -row["share"])
 
 
-def _fails_when(mean: float, variance_change: float) -> str | None:
-    if mean and mean**2 > variance_change / 2:
+def _fails_when(mean: float, variance_change: float, beta: float) -> str | None:
+    # A mode at distance beta on one side moves the mean by its share of beta, and the square by that of beta².
+    if mean and abs(mean) * max(beta, 2.0) > 0.6 * variance_change:
         return "high" if mean > 0 else "low"
     return "extreme" if variance_change > 0 else "central" if variance_change < 0 else None
 
@@ -84,7 +90,7 @@ def _modes(failures: Sequence[Record], shares: Array, inputs: Record, pf: float)
     # Chains may cover only arcs of a ring, so the repeats that saw it whole speak for all, if they are many.
     rings = np.array([each["modes"][0]["surrounds"] for each in failures])
     heard = rings if rings.mean() >= 0.3 else ~rings
-    groups: list[list[tuple[float, Record]]] = []
+    groups: list[Sightings] = []
     for index in np.flatnonzero(heard):
         free = list(groups)  # two modes of one repeat are never the same
         for mode in failures[index]["modes"]:
@@ -93,23 +99,33 @@ def _modes(failures: Sequence[Record], shares: Array, inputs: Record, pf: float)
                 groups.append(group := [])
             free = [other for other in free if other is not group]
             group.append((float(shares[index] / shares[heard].sum()) * mode["share"], mode))
-    modes = [_describe_mode(group, inputs, pf) for group in groups]
-    return sorted(modes, key=lambda mode: -mode["share"])
+    groups.sort(key=_share, reverse=True)
+    while len(groups) > 1 and _share(groups[-1]) < SMALLEST_SHARE:
+        stray = groups.pop()
+        max(groups, key=lambda group: _likeness(group, _typical(stray))).extend(stray)
+    return [_describe_mode(group, inputs, pf) for group in sorted(groups, key=_share, reverse=True)]
 
 
-def _likeness(group: list[tuple[float, Record]], mode: Record) -> float:
+def _share(group: Sightings) -> float:
+    return min(1.0, sum(share for share, _ in group))
+
+
+def _likeness(group: Sightings, mode: Record) -> float:
     """The noise in two repeats' centres is independent, so unlike a cosine this holds with many inputs."""
-    other = _clearest(group)
+    other = _typical(group)
     scale = mode["beta"] * other["beta"]
     return 1.0 if mode["surrounds"] or not scale else float(np.dot(mode["centre"], other["centre"])) / scale
 
 
-def _clearest(group: list[tuple[float, Record]]) -> Record:
-    return max(group, key=lambda sighting: sighting[0])[1]
+def _typical(group: Sightings) -> Record:
+    """The sighting nearest to all the others. One that blends two modes is thus passed over."""
+    points = np.array([mode["normal_scores"] for _, mode in group])
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    return group[int(np.argmin(distances @ [math.sqrt(share) for share, _ in group]))][1]
 
 
-def _describe_mode(group: list[tuple[float, Record]], inputs: Record, pf: float) -> Record:
-    share, mode = min(1.0, sum(share for share, _ in group)), _clearest(group)
+def _describe_mode(group: Sightings, inputs: Record, pf: float) -> Record:
+    share, mode = _share(group), _typical(group)
     sizes = np.abs(mode["normal_scores"])
     leading = np.argsort(-sizes, kind="stable")[:_LEADING_INPUTS]
     return {

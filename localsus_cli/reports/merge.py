@@ -65,20 +65,28 @@ def _name_missing(runs: Sequence[Record], planned: int, unfinished: list[str]) -
 
 
 def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
+    configs = [result.report["config"] for _, result in jobs]
+    follows_workers = all(config["batch_size"] == config["workers"] for config in configs)
+    free = [*_FREE_KEYS, *(["batch_size"] if follows_workers else [])]
     first_folder, first = jobs[0]
-    expected = _settings(first)
+    expected = _settings(first, free)
     for folder, result in jobs[1:]:
-        found = _settings(result)
+        found = _settings(result, free)
         for key in expected | found:
             if expected.get(key) != found.get(key):
                 raise ConfigError(
                     f"The jobs ran different configs: {key} is {quoted(expected.get(key))} in {first_folder} "
                     f"but {quoted(found.get(key))} in {folder}. Merge only the jobs of one config and seed."
                 )
+        if changed := dict(result.evidence["model"].items() ^ first.evidence["model"].items()):
+            raise ConfigError(
+                f"The jobs in {first_folder} and {folder} ran different models. Changed: "
+                f"{', '.join(sorted(changed))}. Run the older job again with --fresh."
+            )
 
 
-def _settings(result: Result) -> Record:
-    config = {key: value for key, value in result.report["config"].items() if key not in _FREE_KEYS}
+def _settings(result: Result, free: Sequence[str]) -> Record:
+    config = {key: value for key, value in result.report["config"].items() if key not in free}
     return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"]}
 
 

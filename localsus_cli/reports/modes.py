@@ -16,7 +16,7 @@ from localsus_cli.reports.importance import Shift, find_shift, measure_moments
 from localsus_cli.reports.weighted import quantile, take, thin
 
 _MOST_SAMPLES = 2000
-_FEW_INPUTS = 4  # up to here, samples are clustered as they are
+_FEW_INPUTS = 4  # up to here, some sample lies close to the most likely point
 _MOST_DIRECTIONS = 12
 _MOST_FITTED_INPUTS = 500
 _FLAT = 0.02  # the share of the variance of g that a plane may leave unexplained
@@ -84,7 +84,7 @@ def _axes(samples: WeightedSamples, columns: Indices) -> Array:
 
 def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices, beta: float) -> Array:
     """Orthonormal rows that span the directions in which failure lies."""
-    if len(columns) <= _FEW_INPUTS:
+    if len(columns) <= _MOST_DIRECTIONS:
         return _axes(samples, columns)
     # Related chains form clumps that pass for modes, so a single half-space gets the benefit of the doubt.
     raw = unit(samples.weights @ samples.points)
@@ -92,8 +92,6 @@ def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices,
     for ahead in [unit(shift.mean), raw] if np.linalg.norm(shift.mean) > 0.9 * beta else [raw]:
         if quantile(samples.points @ ahead, samples.weights, 0.01) > 0.55 * beta:
             return ahead[None]
-    if len(columns) <= _MOST_DIRECTIONS:
-        return _axes(samples, columns)
     few = thin(samples, max(300, 100_000 // len(columns)))
     scaled = few.points[:, columns] * np.sqrt(few.weights / few.weights.sum())[:, None]
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)

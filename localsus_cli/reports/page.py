@@ -29,7 +29,9 @@ def write_page(result: Result, folder: Path) -> Path:
         sensitivities={row["input"]: row for row in report["insights"]["sensitivities"]},
         # Matplotlib has escaped the text within.
         plots={name: Markup(plot) for name, plot in draw_plots(result).items()},
-        config=yaml.safe_dump(report["config"], sort_keys=False, allow_unicode=True),
+        config=yaml.safe_dump(
+            report["config"], sort_keys=False, default_flow_style=None, width=100, allow_unicode=True
+        ),
     )
 
 

@@ -1,6 +1,6 @@
 """The result of an analysis, which is also what the Python API returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -62,15 +62,20 @@ class Result:
 
 
 def build_result(
-    config: Record, inputs: "Inputs", repeats: Iterable[Repeat], warnings: Sequence[str] = ()
+    config: Record,
+    inputs: "Inputs",
+    repeats: Iterable[Repeat],
+    warnings: Sequence[str] = (),
+    fingerprint: Mapping[str, str] | None = None,
 ) -> Result:
-    """`config` is the resolved config; `warnings` are those that belong to no single repeat."""
+    """`config` is resolved, `warnings` belong to no single repeat, and `fingerprint` is the model's."""
     ordered = sorted(repeats, key=lambda repeat: repeat.repeat)
     with threadpool_limits(1, user_api="blas"):  # the same bits on any number of cores
         examined = [examine(repeat, inputs) for repeat in ordered[:EXAMINED_REPEATS]]
     evidence = {
         "schema_version": SCHEMA_VERSION,
         "warnings": list(warnings),
+        "model": dict(fingerprint or {}),
         "inputs": describe_inputs(inputs),
         "repeats": examined,
     }

@@ -1,5 +1,6 @@
 """A report in words, for the terminal and the page alike."""
 
+import re
 from pathlib import Path
 from statistics import fmean
 
@@ -130,7 +131,10 @@ def _mode_lines(modes: list[Record]) -> list[tuple[str, str]]:
 
 
 def number(value: float | None) -> str:
-    return "n/a" if value is None else f"{value:.4g}"
+    if value is None:
+        return "n/a"
+    text = f"{value + 0.0:.4g}"
+    return f"{float(text):.0f}" if 1e3 < abs(value) < 1e6 else re.sub(r"e\+?(-?)0?", r"e\1", text)
 
 
 def place(mode: Record) -> str:
