@@ -25,7 +25,7 @@ class _Solvers:
     """What this process has running. `stop_all` takes no lock, because signal handlers call it."""
 
     def __init__(self) -> None:
-        self.running: set[int] = set()
+        self.running: set[subprocess.Popen[bytes]] = set()
         self.stops = 0
         self.lock = threading.Lock()
         self.watchdog: subprocess.Popen[bytes] | None = None
@@ -64,7 +64,9 @@ def stop_all() -> None:
     """End every solver that this process has running. Their evaluations raise `Stopped`."""
     _solvers.stops += 1
     if running := _solvers.running.copy():
-        watchdog.end_sessions(running)
+        watchdog.end_sessions({process.pid for process in running})
+        for process in running:
+            process.poll()  # its own thread may not get to reap it before we exit
 
 
 class Supervisor:
@@ -85,7 +87,7 @@ class Supervisor:
         self._timed_out = False
         timer = threading.Timer(self.timeout, self._time_out, [process.pid]) if self.timeout else None
         try:
-            _solvers.running.add(process.pid)
+            _solvers.running.add(process)
             _solvers.tell_watchdog(f"+{process.pid}")
             self.raise_if_stopped()
             if timer:
@@ -100,7 +102,7 @@ class Supervisor:
             if timer and timer.is_alive():
                 timer.cancel()
                 timer.join()
-            _solvers.running.discard(process.pid)
+            _solvers.running.discard(process)
             _solvers.tell_watchdog(f"-{process.pid}")
         self.raise_if_stopped()
 

@@ -1,5 +1,6 @@
 """Reading a number from a column of a table, a line at a time."""
 
+import codecs
 import csv
 import re
 from collections import deque
@@ -41,10 +42,13 @@ class Column:
     def _cells(self, lines: Iterator[tuple[int, str]]) -> Iterator[str]:
         index, width, delimiter = 0, 0, None
         for number, line in lines:
-            if not width:
-                delimiter = next((mark for mark in ";,\t" if mark in line), None)
-                index, width = self._find_start(line, delimiter)
-                if not width or isinstance(self.column, str):
+            # A title may hold the column's name too, so the last header before a row counts.
+            is_named = isinstance(self.column, str)
+            if not width or (is_named and str(self.column) in line):
+                mark = next((mark for mark in ";,\t" if mark in line), None)
+                if start := self._find_start(line, mark):
+                    (index, width), delimiter = start, mark
+                if not width or (start and is_named):
                     continue
             cells = _split(line, delimiter)
             if line.lstrip()[0] in _COMMENT_MARKS or not any(map(_NUMERIC.fullmatch, cells)):
@@ -53,21 +57,23 @@ class Column:
                 raise RunFailed(f"has {len(cells)} columns at line {number}, in a table of {width}")
             yield cells[index].replace(",", ".") if delimiter == ";" else cells[index]
 
-    def _find_start(self, line: str, delimiter: str | None) -> tuple[int, int]:
-        """The column's index and the table's width if the table starts at this line, else zeros."""
+    def _find_start(self, line: str, delimiter: str | None) -> tuple[int, int] | None:
+        """The column's index and the table's width if the table starts at this line."""
         if isinstance(self.column, str):
             cells = _split(line.lstrip().lstrip(_COMMENT_MARKS), delimiter)
-            return (cells.index(self.column), len(cells)) if self.column in cells else (0, 0)
+            return (cells.index(self.column), len(cells)) if self.column in cells else None
         cells = _split(line, delimiter)
         if len(cells) < self.column or line.lstrip()[0] in _COMMENT_MARKS:
-            return 0, 0
+            return None
         # The first cell of a row may be a label.
         is_row = all(map(_NUMERIC.fullmatch, [cells[self.column - 1], *cells[1:]]))
-        return (self.column - 1, len(cells)) if is_row else (0, 0)
+        return (self.column - 1, len(cells)) if is_row else None
 
 
 def _lines(path: Path) -> Iterator[tuple[int, str]]:
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
+    with path.open("rb") as head:
+        is_wide = head.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    with path.open(encoding="utf-16" if is_wide else "utf-8-sig", errors="replace") as file:
         for number, line in enumerate(iter(lambda: file.readline(MATCH_BYTES), ""), start=1):
             if line.strip():
                 yield number, line.rstrip("\n")

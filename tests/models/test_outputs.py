@@ -41,6 +41,8 @@ def read(tmp_path):
         (Column(2, "first"), HISTORY, 1),
         (Column(1, "min"), HISTORY, 0),
         (Column("tip load"), b'\xef\xbb\xbfcase, "tip load"\r\nwind, 1.5\r\n', 1.5),
+        (Column("hoop"), b"hoop history\ntime hoop\n1 2\n", 2),
+        (Column("b"), "a,b\r\n1,2\r\n".encode("utf-16"), 2),
         (Column("b"), b"a;b\n1,5;2,5\n", 2.5),
         (Column("b"), b"a\tb\n1\t2\n", 2),
     ],
