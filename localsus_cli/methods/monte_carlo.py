@@ -54,7 +54,9 @@ def run_monte_carlo(
     population = WeightedSamples(rows[:, :-1], weights, rows[:, -1], np.ones(len(rows), dtype=bool))
     remedy = "Raise max_calls, or use method: local."
     if not hits:
-        warning = f"No failure in {trials} calls, so P_F is only known to be under {interval[1]:.2g}. {remedy}"
+        warning = (
+            f"No failure in {trials} calls, so P_F is only known to be under {interval[1]:.2g}. {remedy}"
+        )
         return Estimate("not-reached", None, interval, None, levels, None, population, warnings=[warning])
     precise = cov <= settings.target_cov
     return Estimate(

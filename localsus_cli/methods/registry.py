@@ -1,5 +1,7 @@
 """Runs a method by its name."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
@@ -7,8 +9,29 @@ from localsus_cli.methods.monte_carlo import run_monte_carlo
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.standard import run_standard
 
+FEW_SEEDS = 10
+
 
 def run_method(
+    name: str,
+    limit_state: LimitState,
+    settings: MethodSettings,
+    published: PublishedSettings,
+    generator: np.random.Generator,
+    progress: ProgressCallback,
+) -> Estimate:
+    estimate = dispatch(name, limit_state, settings, published, generator, progress)
+    if settings.samples_per_level * settings.p0 >= FEW_SEEDS:
+        return estimate
+    effect = {
+        "local": "local ignores it, since its samples cost no model call",
+        "monte-carlo": "monte-carlo then takes many short rounds",
+    }.get(name, f"with under {FEW_SEEDS} chains a level, the estimate and its interval are unreliable")
+    warning = f"samples_per_level is small (N = {settings.samples_per_level}): {effect}. Raise it to 1000."
+    return replace(estimate, warnings=[*estimate.warnings, warning])
+
+
+def dispatch(
     name: str,
     limit_state: LimitState,
     settings: MethodSettings,

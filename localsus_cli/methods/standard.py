@@ -17,7 +17,6 @@ from localsus_cli.methods.contract import (
 from localsus_cli.sampling.intervals import subset_uncertainty, upper_bound
 from localsus_cli.sampling.subset import Level, OutOfCalls, Response, SubsetRun, strata, subset_simulation
 
-FEW_SEEDS = 10
 FEW_ANCESTORS = 8
 CAUSES = {
     "budget": "the call budget ran out; raise max_calls",
@@ -65,13 +64,7 @@ def run_levels(response: ModelResponse, settings: MethodSettings, generator: np.
     run = subset_simulation(generator, response, affordable, settings.p0, settings.max_levels)
     # An unfinished level's calls are booked on the last finished one.
     level_calls = np.diff([*response.calls_so_far[:-1], response.limit_state.calls]).tolist()
-    estimate = summarise(run, level_calls, cut_short=affordable < settings.samples_per_level)
-    if settings.samples_per_level * settings.p0 < FEW_SEEDS:
-        estimate.warnings.append(
-            f"samples_per_level is small: N = {settings.samples_per_level} seeds fewer than {FEW_SEEDS} "
-            "chains a level, so the estimate and its interval are unreliable. Raise it to 500 or more."
-        )
-    return estimate
+    return summarise(run, level_calls, cut_short=affordable < settings.samples_per_level)
 
 
 def summarise(run: SubsetRun, level_calls: list[int], cut_short: bool) -> Estimate:
@@ -86,8 +79,12 @@ def summarise(run: SubsetRun, level_calls: list[int], cut_short: bool) -> Estima
     population = population_of(levels) if levels else None
     if population is None or not failed:
         bound = upper_bound(levels)
-        warning = f"No failure was reached, so P_F is only known to be under {bound:.2g}: {CAUSES[run.ending]}."
-        return Estimate("not-reached", None, (0.0, bound), None, summaries, None, population, warnings=[warning])
+        warning = (
+            f"No failure was reached, so P_F is only known to be under {bound:.2g}: {CAUSES[run.ending]}."
+        )
+        return Estimate(
+            "not-reached", None, (0.0, bound), None, summaries, None, population, warnings=[warning]
+        )
 
     uncertainty = subset_uncertainty(levels)
     warnings = []

@@ -1,7 +1,6 @@
 """Hyperparameters by GPyTorch's exact marginal likelihood and L-BFGS-B."""
 
 import math
-import threading
 from collections.abc import Callable, Mapping
 
 import gpytorch
@@ -12,16 +11,15 @@ from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from localsus_cli.arrays import Array
+from localsus_cli.surrogates.gradients import CholeskyOperator
 
 # Targets that depend on the model's parameters, with the log of the Jacobian that made them.
 WarpedTargets = Callable[[], tuple[Tensor, Tensor]]
 
 REJECTED = 1e10  # the loss of parameters whose covariance can't be factorised
 UNBOUNDED = (-math.inf, math.inf)
-TOLERANCE = 1e-4  # on the relative fall of the loss
-
-# GPyTorch's settings are global to the process, and repeats may run in threads.
-_settings_lock = threading.Lock()
+PATIENCE = 4  # iterations, which must gain at least
+LEAST_GAIN = 0.3  # in log posterior: less is no evidence for one fit over another
 
 
 def maximise_likelihood(
@@ -44,14 +42,18 @@ def maximise_likelihood(
     ]
     box = optimize.Bounds(*np.concatenate(limits, axis=1))
     best_loss, best_vector = REJECTED, parameters_to_vector(parameters).detach().numpy()
+    history: list[float] = []
 
     def loss_and_gradient(vector: Array) -> tuple[float, Array]:
         nonlocal best_loss, best_vector
         vector_to_parameters(torch.tensor(vector), parameters)
         values, log_jacobian = targets() if callable(targets) else (targets, 0.0)
+        prior = model.forward(points)
+        covariance = CholeskyOperator(prior.lazy_covariance_matrix.to_dense())
+        prior = gpytorch.distributions.MultivariateNormal(prior.mean, covariance)
         try:
-            loss = -likelihood(model.forward(points), values).sum() * values.shape[-1] - log_jacobian
-        except (torch.linalg.LinAlgError, gpytorch.utils.errors.NotPSDError, gpytorch.utils.errors.NanError):
+            loss = -likelihood(prior, values).sum() * values.shape[-1] - log_jacobian
+        except torch.linalg.LinAlgError:
             return REJECTED, np.zeros_like(vector)
         gradient = parameters_to_vector(torch.autograd.grad(loss, parameters, materialize_grads=True))
         if not (loss.isfinite() and gradient.isfinite().all()):
@@ -60,9 +62,19 @@ def maximise_likelihood(
             best_loss, best_vector = loss.item(), vector.copy()
         return loss.item(), gradient.numpy()
 
-    # Beyond max_cholesky_size GPyTorch would switch to loose, random solves.
-    with _settings_lock, gpytorch.settings.max_cholesky_size(math.inf), gpytorch.settings.cholesky_max_tries(0):
-        options = {"maxiter": iterations, "maxfun": 2 * iterations, "ftol": TOLERANCE, "maxcor": 20}
-        optimize.minimize(loss_and_gradient, best_vector, jac=True, method="L-BFGS-B", bounds=box, options=options)
+    def stop_when_flat(_: Array) -> None:
+        history.append(best_loss)
+        if len(history) > PATIENCE and history[-1 - PATIENCE] - best_loss < LEAST_GAIN:
+            raise StopIteration
+
+    optimize.minimize(
+        loss_and_gradient,
+        best_vector,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=box,
+        callback=stop_when_flat,
+        options={"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20},
+    )
     vector_to_parameters(torch.tensor(best_vector), parameters)
     return -best_loss

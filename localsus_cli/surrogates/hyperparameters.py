@@ -11,13 +11,17 @@ from linear_operator import to_linear_operator
 from torch import Tensor
 
 from localsus_cli.surrogates.fitting import maximise_likelihood
-from localsus_cli.surrogates.kernel import Kernel, embed, polynomial_features
+from localsus_cli.surrogates.gradients import PairwiseDistances
+from localsus_cli.surrogates.kernel import Kernel, embed, hermite_features
 from localsus_cli.surrogates.warping import Warp
 
-# Each scalar's start, prior mean, prior deviation, and bounds. All but the shift are logarithms.
+# Start, prior mean, prior deviation, lower and upper bound. All but the shift are logarithms, of variances
+# where the kernel has one; the width and the shift are in units of a typical g.
 SCALARS = {
     "linear": (-1.0, -2.0, 4.0, -20.0, 4.0),
     "square": (-3.0, -3.0, 4.0, -20.0, 4.0),
+    "cube": (-6.0, -6.0, 4.0, -22.0, 2.0),
+    "relevant_linear": (-1.0, -2.0, 4.0, -20.0, 6.0),  # slopes that follow the length scales
     "smooth": (-1.0, 0.0, 3.0, -18.0, 6.0),
     "rough": (-6.0, -6.0, 4.0, -22.0, 2.0),
     "rough_rate": (1.0, 1.0, 1.0, -1.0, 5.0),
@@ -25,11 +29,10 @@ SCALARS = {
     "width": (1.5, 2.0, 2.0, -3.0, 9.0),
     "shift": (0.0, 0.0, 1.0, -3.0, 3.0),
 }
-START, PRIOR_MEAN, PRIOR_DEVIATION, LOWER, UPPER = torch.tensor(list(SCALARS.values()), dtype=torch.float64).T
-LENGTH_SCALE_LOG_DEVIATION = 1.5
+START, PRIOR_MEAN, PRIOR_DEVIATION, LOWER, UPPER = torch.tensor([*SCALARS.values()], dtype=torch.float64).T
+LENGTH_SCALE_LOG_DEVIATION = 1.5  # round a median of 2√d
 PROJECTED_LENGTH_SCALE = 3.0
 ONE = torch.tensor(1.0, dtype=torch.float64)
-UNBOUNDED = gpytorch.constraints.GreaterThan(0.0, transform=None)
 
 
 @dataclass(frozen=True)
@@ -41,22 +44,34 @@ class Hyperparameters:
     raw_metric: Tensor
 
 
+class SharedDistanceMatern(MaternKernel):
+    """Takes its distances ready-made, so that both Matérn parts pay for them once."""
+
+    def covar_dist(self, *_: Tensor, distances: Tensor, **__: object) -> Tensor:
+        return distances
+
+
 class SurrogateModel(gpytorch.models.ExactGP):
     """`raw_metric` is standard normal under the prior: `(d,)` for length scales, `(d, r)` for a projection."""
 
-    def __init__(self, points: Tensor, values: Tensor, unit: float, scalars: Tensor, raw_metric: Tensor) -> None:
-        super().__init__(points, values, gpytorch.likelihoods.GaussianLikelihood(noise_constraint=UNBOUNDED))
-        self.likelihood.noise = 0.0  # the nugget is part of `covariance`
+    def __init__(
+        self, points: Tensor, values: Tensor, unit: float, scalars: Tensor, raw_metric: Tensor
+    ) -> None:
+        untransformed = gpytorch.constraints.GreaterThan(0.0, transform=None)
+        super().__init__(
+            points, values, gpytorch.likelihoods.GaussianLikelihood(noise_constraint=untransformed)
+        )
+        self.likelihood.noise = 0.0  # `forward` adds the nugget
         self.linear_kernel = LinearKernel()
-        self.smooth_kernel, self.rough_kernel = MaternKernel(nu=2.5), MaternKernel(nu=0.5)
+        self.smooth_kernel, self.rough_kernel = SharedDistanceMatern(nu=2.5), SharedDistanceMatern(nu=0.5)
         self.double().requires_grad_(False)
-        self.linear_kernel.variance = self.smooth_kernel.lengthscale = self.rough_kernel.lengthscale = ONE
+        self.linear_kernel.variance = ONE / points.shape[1]
         self.unit = unit
         self.scalars = torch.nn.Parameter(scalars.clone())
         self.raw_metric = torch.nn.Parameter(raw_metric.clone())
         self.register_prior("scalars_prior", NormalPrior(PRIOR_MEAN, PRIOR_DEVIATION), "scalars")
         self.register_prior("metric_prior", NormalPrior(0 * ONE, ONE), "raw_metric")
-        self.grams = [self.linear_kernel(features).to_dense() for features in polynomial_features(points)]
+        self.grams = torch.stack([self.linear_kernel(each).to_dense() for each in hermite_features(points)])
         self.distinct_values = values.unique()
 
     def metric(self) -> Tensor:
@@ -66,23 +81,34 @@ class SurrogateModel(gpytorch.models.ExactGP):
         return (-LENGTH_SCALE_LOG_DEVIATION * self.raw_metric).exp() / (2 * root)
 
     def forward(self, points: Tensor) -> gpytorch.distributions.MultivariateNormal:
-        linear, square, smooth, rough, rough_rate, nugget = self.scalars[:6].exp()
+        """The prior at the training points."""
+        variances = self.scalars.exp()
+        relevant_linear, smooth, rough, rough_rate, nugget = variances[3:8]
         embedded = embed(points, self.metric())
-        faster = embedded * rough_rate
+        distances = PairwiseDistances.apply(embedded)
         covariance = (
-            1
-            + linear * self.grams[0]
-            + square * self.grams[1]
-            + smooth * self.smooth_kernel.forward(embedded, embedded)
-            + rough * self.rough_kernel.forward(faster, faster)
-            + torch.diag(nugget.expand(len(points)))
+            torch.tensordot(variances[:3], self.grams, dims=1)
+            .addcmul(smooth, self.smooth_kernel.forward(embedded, embedded, distances=distances))
+            .addcmul(rough, self.rough_kernel.forward(embedded, embedded, distances=distances * rough_rate))
+            .add(torch.diag(nugget.expand(len(points))) + 1)
         )
-        return gpytorch.distributions.MultivariateNormal(
-            points.new_zeros(len(points)), to_linear_operator(covariance)
-        )
+        if self.raw_metric.ndim == 1:
+            # Inner products from the distances, which spares a matrix product.
+            halves = embedded.square().sum(dim=1) / 2
+            products = (halves[:, None] + halves).addcmul(distances, distances, value=-0.5)
+            covariance = covariance.addcmul(relevant_linear, products)
+        zeros = points.new_zeros(len(points))
+        return gpytorch.distributions.MultivariateNormal(zeros, to_linear_operator(covariance))
+
+    def kernel(self) -> Kernel:
+        variances, metric = self.scalars.exp(), self.metric()
+        trend_variances = variances[:3, None].repeat(1, len(metric)) / len(metric)
+        if metric.ndim == 1:
+            trend_variances[0] += variances[3] * metric.square()
+        return Kernel(metric, trend_variances.sqrt(), *variances[4:8].tolist())
 
     def warp(self) -> Warp:
-        log_width, shift = self.scalars[6:]
+        log_width, shift = self.scalars[8:]
         return Warp.standardising(self.train_targets, shift * self.unit, log_width.exp() * self.unit)
 
     def warped_targets(self) -> tuple[Tensor, Tensor]:
@@ -97,8 +123,10 @@ def fit_hyperparameters(
 ) -> Hyperparameters:
     """Climb from a start. `values` must vary, and `unit` is their typical size."""
     model = SurrogateModel(points, values, unit, scalars, raw_metric)
-    bounds = {"scalars": (LOWER, UPPER), "raw_metric": (-5.0, 5.0) if raw_metric.ndim == 1 else (-300.0, 300.0)}
+    reach = 5.0 if raw_metric.ndim == 1 else 300.0
+    bounds = {"scalars": (LOWER, UPPER), "raw_metric": (-reach * ONE, reach * ONE)}
     log_posterior = maximise_likelihood(model, points, model.warped_targets, bounds, iterations)
     model.requires_grad_(False)
-    kernel = Kernel(model.metric(), *model.scalars[:6].exp().tolist())
-    return Hyperparameters(kernel, model.warp(), log_posterior, model.scalars.data, model.raw_metric.data)
+    return Hyperparameters(
+        model.kernel(), model.warp(), log_posterior, model.scalars.data, model.raw_metric.data
+    )

@@ -1,6 +1,6 @@
 """The covariance of the default surrogate, written out for fast prediction.
 
-    constant + linear + linear in (θ² − 1) + Matérn 5/2 + Matérn 1/2 + nugget
+    constant + a cubic in each input + Matérn 5/2 + Matérn 1/2 + nugget
 
 The polynomial part is a trend. The Matérn parts share one metric; the rough one takes up kinks and jumps.
 """
@@ -17,17 +17,16 @@ def embed(points: Tensor, metric: Tensor) -> Tensor:
     return points * metric if metric.ndim == 1 else points @ metric
 
 
-def polynomial_features(points: Tensor) -> tuple[Tensor, Tensor]:
-    """Linear and square features, each of unit total variance under the standard normal."""
-    dimension = points.shape[-1]
-    return points / math.sqrt(dimension), (points.square() - 1) / math.sqrt(2 * dimension)
+def hermite_features(points: Tensor) -> list[Tensor]:
+    """Each input's Hermite polynomials of degree 1 to 3, which are orthonormal under the standard normal."""
+    squares = points.square()
+    return [points, (squares - 1) / math.sqrt(2), points * (squares - 3) / math.sqrt(6)]
 
 
 @dataclass(frozen=True)
 class Kernel:
     metric: Tensor
-    linear: float
-    square: float
+    trend_scales: Tensor  # (3, d): the prior deviation of each Hermite coefficient
     smooth: float
     rough: float
     rough_rate: float  # how much faster than the smooth part the rough part decays
@@ -42,16 +41,15 @@ class Kernel:
 
     def trend_basis(self, points: Tensor) -> Tensor:
         """Features whose inner product is the polynomial part."""
-        linear, square = polynomial_features(points)
-        ones = torch.ones_like(points[:, :1])
-        return torch.cat([ones, linear.mul_(math.sqrt(self.linear)), square.mul_(math.sqrt(self.square))], dim=1)
+        scaled = map(torch.mul, hermite_features(points), self.trend_scales)
+        return torch.cat([torch.ones_like(points[:, :1]), *scaled], dim=1)
 
     def trend(self, points: Tensor, coefficients: Tensor) -> Tensor:
         """`trend_basis(points) @ coefficients`, without the basis."""
-        dimension = points.shape[1]
-        linear = coefficients[1 : dimension + 1] * math.sqrt(self.linear / dimension)
-        square = coefficients[dimension + 1 :] * math.sqrt(self.square / (2 * dimension))
-        return points @ linear + points.square() @ square + (coefficients[0] - square.sum())
+        linear, square, cube = coefficients[1:].view(3, -1) * self.trend_scales
+        square, cube = square / math.sqrt(2), cube / math.sqrt(6)
+        horner = torch.addcmul(square, points, cube).mul_(points).add_(linear - 3 * cube).mul_(points)
+        return horner.sum(dim=1) + (coefficients[0] - square.sum())
 
     def stationary(self, squared_distances: Tensor) -> Tensor:
         """The Matérn parts. Overwrites its argument."""

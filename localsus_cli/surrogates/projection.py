@@ -21,6 +21,8 @@ def starting_directions(points: Tensor, targets: Tensor, count: int) -> Tensor:
     # Bounded weights and unit lengths keep a few far points from deciding the directions.
     weights = (residuals / (2 * residuals.std().clamp_min(1e-300))).tanh()
     unit_points = torch.nn.functional.normalize(points, dim=1)
-    eigenvalues, eigenvectors = torch.linalg.eigh(unit_points.T @ ((weights - weights.mean())[:, None] * unit_points))
+    eigenvalues, eigenvectors = torch.linalg.eigh(
+        unit_points.T @ ((weights - weights.mean())[:, None] * unit_points)
+    )
     curved = eigenvectors[:, eigenvalues.abs().argsort(descending=True)[: count - 1]]
     return torch.cat([torch.nn.functional.normalize(slope, dim=0)[:, None], curved], dim=1)

@@ -10,9 +10,17 @@ from localsus_cli.surrogates.process import condition
 
 
 class Surrogate:
-    def __init__(self, hyperparameters: Hyperparameters, points: Array, values: Array, widening: float = 1.0) -> None:
+    def __init__(
+        self,
+        hyperparameters: Hyperparameters,
+        points: Array,
+        values: Array,
+        widening: float = 1.0,
+        survival: float = 1.0,
+    ) -> None:
         self.hyperparameters = hyperparameters
-        self.widening = widening
+        self.widening = widening  # of the deviations, after predictions that missed
+        self.survival = survival  # the chance that a predicted failure doesn't crash and so count as safe
         targets = hyperparameters.warp.apply(torch.from_numpy(values))
         self.process = condition(hyperparameters.kernel, torch.from_numpy(points), targets)
 

@@ -20,7 +20,9 @@ class Warp:
         return cls(shift, width, cls(shift, width, torch.ones_like(width)).apply(values).std())
 
     def apply(self, values: Tensor) -> Tensor:
-        return (((values - self.shift) / self.width).asinh() + (self.shift / self.width).asinh()) / self.spread
+        return (
+            ((values - self.shift) / self.width).asinh() + (self.shift / self.width).asinh()
+        ) / self.spread
 
     def invert(self, warped: Tensor) -> Tensor:
         # The clamp keeps a wild prediction finite.

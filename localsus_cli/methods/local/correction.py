@@ -9,6 +9,7 @@ from scipy import special
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.sampling.resampling import systematic_draws
+from localsus_cli.surrogates.record import widening_for
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,21 @@ def check_weights(pool: Pool, rows: Indices) -> Array:
     return pool.weights[rows] / pool.check_shares[rows] / len(rows)
 
 
-def correct(pool: Pool, rows: Indices, values: Array, widening: float) -> Correction:
+def correct(pool: Pool, rows: Indices, values: Array, errors: Array) -> Correction:
     """P_F = Σ w p + the mean over the checks of w (1{g ≤ 0} − p) / q, unbiased for any surrogate.
 
-    `widening` is the factor by which the checks showed the surrogate's deviations to be too small.
+    `errors` are the surrogate's at the checks, in its standard deviations.
     """
+    widening = widening_for(errors)
     terms = check_weights(pool, rows) * ((values <= 0) - pool.failure_chances[rows])
     shift = float(terms.sum())
     sums = np.bincount(pool.families[rows], terms)
     seen = float(sums @ sums) - shift**2 / max(len(rows), 2)
     # Checks that happen to find no mistake don't prove that there is none.
-    expected = pool.check_variance(special.ndtr(-pool.mean / (pool.deviation * widening))) / len(rows)
+    expected = (widening * pool.doubt * pool.probability) ** 2 / len(rows)
+    # Mistakes where the surrogate is sure are seldom checked, so they act as a bias.
+    widened = pool.survival * special.ndtr(-pool.mean / (pool.deviation * widening))
+    expected += float(pool.weights @ (widened - pool.failure_chances)) ** 2 / len(rows)
     # Few checks can overshoot; the CoV is then so large that the pass is repeated or flagged.
     pf = min(max(pool.probability + shift, pool.probability / 10), 1.0)
     return Correction(pool, rows, values, pf, math.sqrt(pool.variance + max(seen, expected)) / pf)

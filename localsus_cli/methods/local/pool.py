@@ -11,6 +11,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.sampling.resampling import normalised
 
 DEFENSIVE_SHARE = 0.2
+SMALLEST_PROBABILITY = 1e-20
 
 
 @dataclass(frozen=True)
@@ -20,18 +21,18 @@ class Pool:
     mean: Array
     deviation: Array
     families: Indices  # points of different families are independent
+    survival: float  # the chance that a failing point doesn't crash and so count as safe
     probability: float  # of failure, by the surrogate, from the sample before it was thinned
     variance: float  # of that probability
 
     @cached_property
     def failure_chances(self) -> Array:
-        return special.ndtr(-self.mean / self.deviation)
+        return self.survival * special.ndtr(-self.mean / self.deviation)
 
     @cached_property
     def doubts(self) -> Array:
         """The standard deviation of each point's failure indicator."""
-        wrong = special.ndtr(-np.abs(self.mean) / self.deviation)
-        return np.sqrt(wrong * (1 - wrong))
+        return np.sqrt(self.failure_chances * (1 - self.failure_chances))
 
     @cached_property
     def depths(self) -> Array:
@@ -55,18 +56,14 @@ class Pool:
     def cov(self) -> float:
         return math.sqrt(self.variance) / self.probability if self.probability > 0 else math.inf
 
-    def check_variance(self, true_chances: Array) -> float:
-        """The variance of a correction from one model call, if points fail with `true_chances`."""
-        squared_errors = true_chances * (1 - true_chances) + (true_chances - self.failure_chances) ** 2
-        drawn = self.check_shares > 0
-        return float((self.weights**2 * squared_errors)[drawn] @ (1 / self.check_shares[drawn]))
-
     @cached_property
     def doubt(self) -> float:
         """The CoV of a correction from one model call, if the surrogate's variance is right."""
         if self.probability < 1e-100:
             return math.inf
-        return math.sqrt(self.check_variance(self.failure_chances)) / self.probability
+        drawn = self.check_shares > 0
+        stakes = (self.weights * self.doubts)[drawn] / self.probability
+        return math.sqrt(stakes @ (stakes / self.check_shares[drawn]))
 
 
 def merge(pools: list[Pool]) -> Pool:
@@ -78,6 +75,7 @@ def merge(pools: list[Pool]) -> Pool:
         np.concatenate([pool.mean for pool in pools]),
         np.concatenate([pool.deviation for pool in pools]),
         np.concatenate([pool.families + offset for pool, offset in zip(pools, offsets, strict=True)]),
+        pools[0].survival,
         sum(pool.probability for pool in pools) / len(pools),
         sum(pool.variance for pool in pools) / len(pools) ** 2,
     )

@@ -1,70 +1,188 @@
-"""The three stages of `local`: descend, probe, and estimate with a correction."""
+"""The stages of `local`: descend to failure, probe for other modes, then estimate and correct."""
 
 import math
-import os
 from dataclasses import replace
 
 import numpy as np
 
-from localsus_cli.arrays import Array
-from localsus_cli.methods.contract import *
-from localsus_cli.methods.local import selection
+from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, Progress, ProgressCallback
+from localsus_cli.methods.local import selection, summary
 from localsus_cli.methods.local.correction import Correction, correct, draw_checks
-from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.plan import FEWEST_CHECKS, Plan
+from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool
 from localsus_cli.methods.local.sampler import Sampler
-from localsus_cli.sampling.intervals import log_interval
-from localsus_cli.surrogates.learner import Learner
+from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.standard import ModelResponse, run_levels
+from localsus_cli.surrogates.surrogate import Surrogate
 
-def run_local(limit_state, settings, generator, progress):
-    d = limit_state.dimension
-    learner = Learner(d); sampler = Sampler(generator, settings, d)
-    def ev(points, purpose, typical):
-        v = limit_state(points, purpose); learner.add(points, v, typical); return v
-    def planned(pool):
-        goal = settings.target_cov * min(0.8, 0.4 * max(1, limit_state.calls / 60) ** 0.3)
-        return max(12, settings.batch_size, math.ceil(min(pool.doubt / goal, 1e4) ** 2))
-    def log(tag, pool):
-        if os.environ.get("LOG"):
-            h = learner.candidates[learner.chosen]
-            print(f"{tag:8}n={limit_state.calls} P={pool.probability:.3g} D={pool.doubt:.2f} wid={learner.surrogate.widening:.1f} c={learner.chosen}", h.scalars.numpy().round(1), np.sort((h.kernel.metric if h.kernel.metric.ndim==1 else h.kernel.metric.norm(dim=0)).numpy())[::-1][:3].round(2), flush=True)
-    def refine(force):
+PROBING_ROUNDS = 4
+SEARCH_SAMPLES = 300  # per level, when the model itself must lead the way to a first failure
+SEARCH_POINTS_LEARNED = 200
+
+
+def run_local(
+    limit_state: LimitState,
+    settings: MethodSettings,
+    generator: np.random.Generator,
+    progress: ProgressCallback,
+) -> Estimate:
+    # Samples of the surrogate are free, so fewer than the default would only add noise.
+    samples = max(settings.samples_per_level, MethodSettings.samples_per_level)
+    return LocalRun(limit_state, replace(settings, samples_per_level=samples), generator, progress).run()
+
+
+class LocalRun:
+    def __init__(
+        self,
+        limit_state: LimitState,
+        settings: MethodSettings,
+        generator: np.random.Generator,
+        progress: ProgressCallback,
+    ) -> None:
+        self.settings = settings
+        self.generator = generator
+        self.progress = progress
+        self.study = Study(limit_state)
+        self.plan = Plan(settings, limit_state.dimension, limit_state.remaining)
+        self.sampler = Sampler(generator, self.plan)
+        self.pool: Pool | None = None  # from the current surrogate; None while the values don't vary
+        self.doubts: dict[int, float] = {}  # by the calls spent
+        self.caveats: list[str] = []  # reasons why the estimate may be too low
+
+    @property
+    def probability(self) -> float:
+        return self.pool.probability if self.pool else 0.0
+
+    @property
+    def calls_left(self) -> int:
+        return max(self.plan.budget(self.probability) - self.study.calls, 0)
+
+    @property
+    def sees_failure(self) -> bool:
+        return self.probability > SMALLEST_PROBABILITY
+
+    def run(self) -> Estimate:
+        design = selection.first_design(self.generator, self.plan.first_design, self.plan.dimension)
+        self.study.evaluate(design, "design", typical=False)
+        self.look("descend")
+        self.descend(at_least_once=True)
+        self.probe()
+        if self.sees_failure and self.study.saw_failure:
+            return self.estimate()
+        if self.study.learner.record.foresaw_failure() and not self.sees_failure:
+            return summary.beyond_reach(self.study, self.sampler.levels)
+        search = self.search()
+        if search.pf is None or self.calls_left < 2 * FEWEST_CHECKS:
+            return search
+        self.descend(at_least_once=True)
+        self.probe()
+        return min(self.estimate(), search, key=lambda each: math.inf if each.cov is None else each.cov)
+
+    def look(self, stage: str) -> None:
+        """Run the levels on the surrogate as it now stands."""
+        surrogate = self.study.learner.surrogate
+        if surrogate is None:
+            return
+        self.pool = self.sampler.quick(surrogate)
+        self.doubts[self.study.calls] = self.pool.doubt
+        levels = self.sampler.levels
+        threshold = float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
+        self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
+
+    def descend(self, at_least_once: bool = False) -> None:
+        """Stage 1: evaluate the most doubtful points until a correction is the cheaper way on."""
+        while self.pool and (at_least_once or self.needs_refinement(self.pool)):
+            at_least_once = False
+            # The first probes must still fit in after this.
+            reserved = 0 if self.probed else min(self.plan.probes, self.calls_left // 4)
+            room = self.plan.learning_limit(self.probability) - reserved - self.study.calls
+            if room <= 0:
+                return
+            count = min(self.plan.batch(self.study.calls), room)
+            points = selection.refinement(self.generator, self.pool, self.surrogate, count)
+            before = self.study.calls
+            self.study.evaluate(points, "refinement", typical=True)
+            self.look("descend")
+            if self.study.calls == before:
+                return
+
+    probed = False
+
+    @property
+    def surrogate(self) -> Surrogate:
+        assert self.study.learner.surrogate is not None
+        return self.study.learner.surrogate
+
+    def needs_refinement(self, pool: Pool) -> bool:
+        if not self.sees_failure or self.plan.has_stagnated(self.doubts):
+            return False
+        return not (self.study.saw_failure and self.plan.is_settled(pool.doubt, self.study.calls))
+
+    def probe(self) -> None:
+        """Stage 2: look where the surrogate is sure of safety, again after each mode that turns up."""
+        self.probed = True
+        for _ in range(PROBING_ROUNDS):
+            count = min(self.plan.probes, self.calls_left // 2)
+            if count < min(self.plan.probes, 8 + 2 * self.plan.dimension):
+                self.caveats.append(summary.UNPROBED)
+            learner = self.study.learner
+            points = selection.probes(self.generator, self.pool, learner.surrogate, learner.points, count)
+            if len(points) == 0:
+                return
+            surprises = self.study.probe(points)
+            self.look("probe")
+            self.descend()
+            if not surprises.any():
+                return
+        self.caveats.append(summary.LATE_MODE)
+
+    def estimate(self) -> Estimate:
+        """Stage 3: correct the frozen surrogate. A pass that misses the target serves as refinement."""
         while True:
-            pool = sampler.quick(learner.surrogate); log("refine", pool)
-            n = limit_state.calls
-            if n >= 900 + 0*d and not force or (not force and planned(pool) <= max(12, settings.batch_size, 0.3 * n)):
-                return pool
-            force = False
-            b = max(settings.batch_size, 3, math.ceil(n * (0.1 if n < 100 else 0.15)))
-            ev(selection.refinement(generator, pool, learner.surrogate, b), "refinement", True)
-    ev(selection.first_design(generator, max(12, min(2 * d + 6, d + 20), settings.batch_size), d), "design", False)
-    pool = refine(True)
-    count = min(8 + 4 * d, 40)
-    for i in range(3):
-        pts = selection.probes(generator, pool, learner.surrogate, learner.points, max(count, settings.batch_size))
-        if not len(pts): break
-        m, s = learner.surrogate.predict(pts)
-        v = limit_state(pts, "probes")
-        t = learner.surrogate.warp(v)
-        keep = (np.abs(t - m) < 3 * s) | (t < m / 2) | (d <= 3)
-        if keep.any(): learner.add(pts[keep], v[keep], False)
-        found = (v <= 0) & (m > 2 * s)
-        if os.environ.get("LOG"): print("probe", keep.sum(), (v<=0).sum(), found.sum())
-        pool = refine(False)
-        if not found.any(): break
-        count = max(8, count // 2)
-    while True:
-        budget = 3700
-        m = min(planned(pool), budget - limit_state.calls)
-        full = sampler.precise(learner.surrogate, pool, settings.target_cov * (0.25 if sampler.by_mixture else 0.4), m)
-        log("final", full)
-        m = min(planned(full), budget - limit_state.calls)
-        rows = draw_checks(generator, full, m)
-        v = limit_state(full.points[rows], "correction")
-        z = np.abs(learner.surrogate.warp(v) - full.mean[rows]) / full.deviation[rows]
-        c = correct(full, rows, v, max(1, np.quantile(z, 0.8, method="lower") / 1.28))
-        if os.environ.get("LOG"): print("corr", m, c.pf, c.cov)
-        if c.cov <= settings.target_cov or limit_state.calls > budget - 300: break
-        u = np.unique(rows, return_index=True)[1]
-        learner.add(full.points[rows[u]], v[u], True)
-        pool = refine(False)
-    return Estimate("ok", c.pf, log_interval(c.pf, c.cov, max(m - 1, 8)), c.cov, [])
+            if self.pool is None or not self.sees_failure or self.is_too_poor(self.pool):
+                return self.levels_on_model(self.plan.samples_per_level(self.probability, self.calls_left))
+            correction = self.correction(self.pool)
+            affordable = self.calls_left >= max(len(correction.rows), self.settings.batch_size)
+            if correction.cov <= self.settings.target_cov or not affordable:
+                return summary.corrected(correction, self.study, self.sampler.levels, self.plan, self.caveats)
+            self.study.learn(correction.pool.points[correction.rows], correction.values, typical=True)
+            self.look("descend")
+            self.descend()
+
+    def is_too_poor(self, pool: Pool) -> bool:
+        if self.plan.samples_per_level(pool.probability, self.calls_left) < SEARCH_SAMPLES / 2:
+            return False
+        if self.plan.is_settled(pool.doubt, self.study.calls):
+            return False
+        return self.plan.prefers_levels(pool.doubt, pool.probability) or self.study.misjudges_failure()
+
+    def correction(self, guide: Pool) -> Correction:
+        self.progress(Progress("estimate", len(self.sampler.levels), 0.0, guide.probability))
+        expected = min(self.plan.checks(guide.doubt, self.study.calls), self.calls_left)
+        self.pool = pool = self.sampler.precise(self.surrogate, guide, expected)
+        count = self.plan.checks(pool.doubt, self.study.calls)
+        # What would be left is too little for another pass, so it may as well go into this one.
+        if 2 * count > self.calls_left > FEWEST_CHECKS * 4:
+            count = math.ceil(1.5 * count)
+        rows = draw_checks(self.generator, pool, min(count, self.calls_left))
+        values = self.study.limit_state(pool.points[rows], "correction")
+        errors = self.study.learner.errors(pool.points[rows], values)
+        return correct(pool, rows, values, errors)
+
+    def search(self) -> Estimate:
+        """With no failure in sight, let levels on the model find one, and learn from their samples."""
+        estimate = self.levels_on_model(SEARCH_SAMPLES)
+        if estimate.pf is not None and estimate.population is not None:
+            population = estimate.population
+            rows = np.unique(np.linspace(0, len(population.values) - 1, SEARCH_POINTS_LEARNED).astype(int))
+            rows = np.append(rows, np.argmin(population.values))
+            self.study.learn(population.points[rows], population.values[rows], typical=False)
+            self.look("descend")
+        return estimate
+
+    def levels_on_model(self, samples_per_level: int) -> Estimate:
+        response = ModelResponse(self.study.limit_state, self.progress)
+        settings = replace(self.settings, samples_per_level=max(samples_per_level, SEARCH_SAMPLES // 2))
+        return summary.without_surrogate(
+            run_levels(response, settings, self.generator), self.study, self.plan
+        )

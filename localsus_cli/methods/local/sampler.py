@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.methods.contract import MethodSettings
-from localsus_cli.methods.local.pool import Pool, merge
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool, merge
 from localsus_cli.sampling.mixture import sample_mixture
 from localsus_cli.sampling.resampling import normalised, systematic_draws, thin
 from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
@@ -24,11 +24,11 @@ POINTS_PER_CHECK = 6  # so that the pool's own noise adds little to a correction
 
 
 class Sampler:
-    def __init__(self, generator: np.random.Generator, settings: MethodSettings, dimension: int) -> None:
+    def __init__(self, generator: np.random.Generator, plan: Plan) -> None:
         self.generator = generator
-        self.settings = settings
-        self.dimension = dimension
-        self.by_mixture = dimension <= MIXTURE_UP_TO_DIMENSION
+        self.plan = plan
+        self.settings = plan.settings
+        self.by_mixture = plan.dimension <= MIXTURE_UP_TO_DIMENSION
         self.levels: list[Level] = []  # of the latest subset simulation
 
     def quick(self, surrogate: Surrogate) -> Pool:
@@ -40,9 +40,10 @@ class Sampler:
         wide = self.from_mixture(surrogate, pool, QUICK_MIXTURE_SAMPLES)
         return self.from_mixture(surrogate, wide, QUICK_MIXTURE_SAMPLES)
 
-    def precise(self, surrogate: Surrogate, guide: Pool, cov: float, checks: int) -> Pool:
-        """Independent replicates, until their CoV is `cov` and they can serve `checks` model calls."""
-        most = math.ceil(MOST_REPLICATES * max(1, (0.1 / self.settings.target_cov) ** 2))
+    def precise(self, surrogate: Surrogate, guide: Pool, checks: int) -> Pool:
+        """Independent replicates, until their noise is well under the target and they can serve `checks` model calls."""
+        most = math.ceil(MOST_REPLICATES * self.plan.effort)
+        cov = self.settings.target_cov * (0.25 if self.by_mixture else 0.4)
         kept = max(KEPT_POINTS * MOST_REPLICATES // most, 500)
         pools: list[Pool] = []
         while len(pools) < most:
@@ -58,8 +59,9 @@ class Sampler:
 
     def from_subsets(self, surrogate: Surrogate, count: int) -> Pool:
         # The chains follow the mean, which is several times cheaper than the variance.
-        response = Response(surrogate.mean, self.dimension)
-        run = subset_simulation(self.generator, response, count, self.settings.p0, self.settings.max_levels)
+        response = Response(surrogate.mean, self.plan.dimension)
+        most_levels = math.ceil(math.log(SMALLEST_PROBABILITY) / math.log(self.settings.p0)) + 1
+        run = subset_simulation(self.generator, response, count, self.settings.p0, most_levels)
         self.levels = run.levels
         points, weights, families = [], [], []
         for height, (samples, weight) in enumerate(reversed(strata(run.levels))):
@@ -95,10 +97,14 @@ class Sampler:
         )
 
 
-def predicted_pool(surrogate: Surrogate, points: Array, weights: Array, families: Indices, count: int) -> Pool:
+def predicted_pool(
+    surrogate: Surrogate, points: Array, weights: Array, families: Indices, count: int
+) -> Pool:
     """`count` is the number of families, those that died out included."""
-    pool = Pool(points, weights, *surrogate.predict(points), families, 0.0, 0.0)
-    probability = float(weights @ pool.failure_chances)
-    sums = np.bincount(families, weights * pool.failure_chances)
-    variance = max(float(sums @ sums) - probability**2 / count, 0.0)
-    return replace(pool, probability=probability, variance=variance)
+    pool = Pool(points, weights, *surrogate.predict(points), families, surrogate.survival, 0.0, 0.0)
+    # The rarer outcome has the smaller noise, and certain failure comes out as exactly one.
+    common = weights @ pool.failure_chances > 0.5
+    sums = np.bincount(families, weights * (1 - pool.failure_chances if common else pool.failure_chances))
+    total = float(sums.sum())
+    variance = max(float(sums @ sums) - total**2 / count, 0.0)
+    return replace(pool, probability=1 - total if common else total, variance=variance)

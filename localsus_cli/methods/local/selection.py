@@ -12,6 +12,8 @@ from localsus_cli.surrogates.surrogate import Surrogate
 
 CANDIDATES = 300
 LARGEST_GREEDY_BATCH = 160  # the choice costs the cube of the batch, and matters less as it grows
+MIRRORS = 3
+RAREST_PROBED = 1e-12
 MISSABLE_SHARE = 0.05  # of P_F: probes reach out to where a mode could still hold this much
 
 
@@ -43,28 +45,39 @@ def refinement(generator: np.random.Generator, pool: Pool, surrogate: Surrogate,
     return candidates[chosen]
 
 
-def probes(generator: np.random.Generator, pool: Pool, surrogate: Surrogate, design: Array, count: int) -> Array:
-    """Points far from the design and from each other, where the surrogate says safe."""
+def probes(
+    generator: np.random.Generator, pool: Pool | None, surrogate: Surrogate | None, design: Array, count: int
+) -> Array:
+    """Points far from the design and from each other, where the surrogate, if there is one, says safe."""
     dimension = design.shape[1]
-    reach = max(-float(special.ndtri(max(pool.probability * MISSABLE_SHARE, 1e-25))), 3.0)
+    probability = max(pool.probability if pool else 0.0, RAREST_PROBED)
+    reach = max(-float(special.ndtri(probability * MISSABLE_SHARE)), 3.0)
     # In many dimensions a random direction has little of any given one, so probes go further out:
     # far enough that about one in twenty-five passes a plane at `reach`, whichever way it faces.
     radius = reach * max(1.0, math.sqrt(dimension) / 1.75)
     directions = generator.standard_normal((max(1000, 4 * count), dimension))
-    radii = radius * generator.uniform(0.0, 1.0, len(directions)) ** (1 / (dimension + 2))
+    radii = radius * generator.random(len(directions)) ** (1 / (dimension + 2))
     candidates = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
-    failing = pool.points[systematic_draws(generator, pool.weights * pool.failure_chances, 16)]
-    mirrors = -failing * (1.25 if dimension > 3 else 1.0)
-    candidates = np.clip(np.concatenate([mirrors, candidates]), -reach - 1, reach + 1)
-    safe = surrogate.mean(candidates) > 0
-    # The far side of a known mode is where a second one most often hides.
-    chosen = np.flatnonzero(safe[: len(mirrors)])[: 2 if dimension > 3 else 0].tolist()
-    known = np.concatenate([design, candidates[chosen]])
+    mirrors = np.empty((0, dimension))
+    if pool and dimension > 3:
+        # The far side of a known mode is where a second one most often hides.
+        mirrors = -1.25 * pool.points[systematic_draws(generator, pool.check_shares, MIRRORS)]
+
+    def safe(points: Array) -> Array:
+        points = points.clip(-reach - 1, reach + 1)
+        return points[surrogate.mean(points) > 0] if surrogate and len(points) else points
+
+    mirrors = safe(mirrors)[:count]
+    spread = farthest_first(safe(candidates), np.concatenate([design, mirrors]), count - len(mirrors))
+    return np.concatenate([mirrors, spread])
+
+
+def farthest_first(candidates: Array, known: Array, count: int) -> Array:
     lengths = (candidates**2).sum(axis=1)
     gaps = lengths + ((known**2).sum(axis=1) - 2 * candidates @ known.T).min(axis=1)
-    gaps[~safe] = -1
-    while len(chosen) < count and gaps.max() > 1e-6:
+    chosen: list[int] = []
+    while len(chosen) < count and gaps.max(initial=0) > 1e-6:
         best = int(np.argmax(gaps))
         chosen.append(best)
         gaps = np.minimum(gaps, lengths + lengths[best] - 2 * candidates @ candidates[best])
-    return candidates[chosen[:count]]
+    return candidates[chosen]

@@ -1,0 +1,85 @@
+"""How `local` shares out its model calls."""
+
+import math
+from dataclasses import dataclass
+
+from localsus_cli.methods.contract import MethodSettings
+
+DEFAULT_TARGET_COV = MethodSettings.target_cov
+FEWEST_CHECKS = 12
+SUBSET_VARIANCE_PER_LEVEL = 32.0  # N · CoV² of one level at p0 = 0.1, with the usual correlation in chains
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: MethodSettings
+    dimension: int
+    max_calls: float
+
+    @property
+    def effort(self) -> float:
+        """How many times the default's samples the target asks for."""
+        return max(1.0, (DEFAULT_TARGET_COV / self.settings.target_cov) ** 2)
+
+    @property
+    def first_design(self) -> int:
+        wanted = max(12, min(2 * self.dimension + 6, self.dimension + 20), self.settings.batch_size)
+        return int(min(wanted, max(self.max_calls * 0.6, 1)))
+
+    @property
+    def probes(self) -> int:
+        return max(min(8 + 4 * self.dimension, 40), self.settings.batch_size)
+
+    def levels(self, probability: float) -> int:
+        """How many levels standard subset simulation may need, if P_F is within a factor two of this."""
+        return math.ceil(math.log(max(probability / 2, 1e-8)) / math.log(self.settings.p0))
+
+    def budget(self, probability: float) -> int:
+        """`max_calls`, or without it what standard subset simulation would spend."""
+        if math.isfinite(self.max_calls):
+            return int(self.max_calls)
+        standard = self.settings.samples_per_level * (
+            1 + (1 - self.settings.p0) * (self.levels(probability) - 1)
+        )
+        return int(max(standard * self.effort, 3 * self.first_design + 8 * self.settings.batch_size))
+
+    def learning_limit(self, probability: float) -> int:
+        """The calls after which the rest is kept for the estimate itself."""
+        budget = self.budget(probability)
+        most = max(1100 * math.sqrt(self.effort), 2 * self.first_design + 8 * self.settings.batch_size)
+        return int(min(most, budget - min(FEWEST_CHECKS, budget // 4), max(0.8 * budget, 1)))
+
+    def batch(self, calls: int) -> int:
+        """Rounds grow with the design, since one point then teaches little."""
+        return max(self.settings.batch_size, 3, math.ceil(calls * (0.1 if calls < 100 else 0.15)))
+
+    def checks(self, doubt: float, calls: int) -> int:
+        """The size of a correction. While calls are few, precision is cheap and it aims well under target."""
+        share = min(0.7, 0.4 * max(1, calls / 60) ** 0.3)
+        needed = min(doubt / (share * self.settings.target_cov), 1e4) ** 2
+        return max(FEWEST_CHECKS, self.settings.batch_size, math.ceil(needed))
+
+    def is_settled(self, doubt: float, calls: int) -> bool:
+        """Whether correcting the surrogate is now cheaper than improving it."""
+        return self.checks(doubt, calls) <= max(FEWEST_CHECKS, self.settings.batch_size, 0.4 * calls)
+
+    def has_stagnated(self, doubts: dict[int, float]) -> bool:
+        """Whether the latest doubling of the calls, the keys of `doubts`, brought little.
+
+        Hidden directions show suddenly, at several calls per input, so it waits that long.
+        """
+        calls = max(doubts)
+        earlier = [doubt for size, doubt in doubts.items() if calls / 4 < size <= calls / 2]
+        later = [doubt for size, doubt in doubts.items() if size > calls * 0.7]
+        waited = calls > 250 + 8 * self.dimension
+        return waited and bool(earlier) and min(later) > 0.8 * sum(earlier) / len(earlier)
+
+    def prefers_levels(self, doubt: float, probability: float) -> bool:
+        """Whether levels on the model itself beat a correction, by a margin: its promise is less sure."""
+        return 2 * doubt**2 > SUBSET_VARIANCE_PER_LEVEL * self.levels(probability) ** 2
+
+    def samples_per_level(self, probability: float, calls_left: int) -> int:
+        """For levels on the model itself: what the target needs, or what can be paid for."""
+        levels = self.levels(probability)
+        needed = SUBSET_VARIANCE_PER_LEVEL * levels / self.settings.target_cov**2
+        return int(min(needed, calls_left / (1 + (1 - self.settings.p0) * (levels - 1))))

@@ -1,0 +1,63 @@
+"""Fits the kernel with length scales and with a projection, and chooses between them."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from localsus_cli.arrays import Array
+from localsus_cli.surrogates.hyperparameters import START, Hyperparameters, fit_hyperparameters
+from localsus_cli.surrogates.process import spread_rows
+from localsus_cli.surrogates.projection import starting_directions
+from localsus_cli.surrogates.surrogate import Surrogate
+
+FIT_POINTS = 400  # a fit costs the cube of this
+ITERATIONS = 60
+PROJECTION_ITERATIONS = 100
+PROJECTION_FROM_DIMENSION = 5
+PROJECTION_COLUMNS = 3
+
+
+class KernelChoice:
+    def __init__(self) -> None:
+        self.fits: list[Hyperparameters] = []  # with length scales, then perhaps with a projection
+        self.chosen = 0
+        self.fitted_size = 0
+        self.unit = 0.0  # a typical size of g, from the first fit: later designs crowd round g = 0
+
+    @property
+    def current(self) -> Hyperparameters:
+        return self.fits[self.chosen]
+
+    def refit(self, points: Array, values: Array) -> None:
+        count, dimension = points.shape
+        self.unit = self.unit or float(np.median(np.abs(values)))
+        if len(self.fits) > 1:
+            self.chosen = int(np.argmin([self.held_out_error(fit, points, values) for fit in self.fits]))
+        all_points, all_values = torch.from_numpy(points), torch.from_numpy(values)
+        rows = spread_rows(count, max(FIT_POINTS, dimension + FIT_POINTS // 2))
+
+        def climb(earlier: list[Hyperparameters], fresh_metric: Tensor, iterations: int) -> Hyperparameters:
+            starts = [(START, fresh_metric), *((fit.scalars, fit.raw_metric) for fit in earlier)]
+            ends = [
+                fit_hyperparameters(all_points[rows], all_values[rows], self.unit, *start, iterations)
+                for start in starts
+            ]
+            return max(ends, key=lambda fit: fit.log_posterior)
+
+        fits = [climb(self.fits[:1], torch.zeros(dimension, dtype=torch.float64), ITERATIONS)]
+        if dimension >= PROJECTION_FROM_DIMENSION and len(rows) >= 2 * dimension + 50:
+            directions = starting_directions(all_points, fits[0].warp.apply(all_values), PROJECTION_COLUMNS)
+            fits.append(climb(self.fits[1:], directions * math.sqrt(dimension), PROJECTION_ITERATIONS))
+        self.fits, self.fitted_size = fits, count
+
+    def held_out_error(self, fit: Hyperparameters, points: Array, values: Array) -> float:
+        """The typical error at the points that came after the fit.
+
+        A projection has so many parameters that its likelihood on the fitted points always looks better.
+        """
+        seen = self.fitted_size
+        surrogate = Surrogate(fit, points[:seen], values[:seen])
+        errors = np.abs(surrogate.unwarp(surrogate.mean(points[seen:])) - values[seen:])
+        return float(np.sqrt(errors).mean())
