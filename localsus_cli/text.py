@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -10,14 +11,19 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MOST_NAMES_LISTED = 20
 
 
 def decode_text(data: bytes) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or Windows-1252, and end every line with `\\n`. Never fails."""
-    text = data.decode(_encoding(data), errors="replace")
+    encoding = _encoding(data)
+    if encoding == "utf-8":
+        # Byte by byte, so that one pasted character doesn't garble the rest of a UTF-8 file.
+        text = data.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)
+    else:
+        text = data.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00")
 
 
@@ -31,16 +37,12 @@ def _encoding(data: bytes) -> str:
         return "utf-16-le"
     if head[::2].count(0) > len(head) / 4 > head[1::2].count(0):
         return "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8"
 
 
 def fold_name(name: str) -> str:
     """The form in which `LogNormal` equals `log-normal`, and `four_branch` equals `four-branch`."""
-    return "".join(character for character in name.casefold() if character.isalnum())
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", name).casefold()))
 
 
 def nearest_name(name: str, valid: Iterable[str]) -> str | None:

@@ -35,7 +35,7 @@ KINDS = {
 
 def init(
     kind: Annotated[
-        str, typer.Argument(metavar="[KIND]", help=f"The kind of model: {', '.join(KINDS)}.")
+        str, typer.Argument(metavar="KIND", help=f"The kind of model: {', '.join(KINDS)}.")
     ] = "expression",
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="PATH", help="The config to write, or a folder for it.")

@@ -5,10 +5,8 @@ and the last of two equal keys silently wins.
 """
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import yaml
@@ -16,9 +14,8 @@ import yaml
 from localsus_cli.config.fields import KeyPath
 from localsus_cli.config.origin import Origin
 from localsus_cli.errors import ConfigError
-from localsus_cli.text import decode_text, name_hint, quoted
+from localsus_cli.text import quoted
 
-MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 TOO_DEEP = f"Nesting is over the limit of {MAX_DEPTH} levels."
@@ -28,12 +25,7 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,40}")
 _FLOAT = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]+)?")
 _CURLY_QUOTED = re.compile("[“”„«]([^“”„«»]*)[“”»]|[‘’‚]([^‘’‚]*)[‘’]")
-_CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ufffe\uffff]")
-_PASTED_BULLET = re.compile("^( *)[–—−•](?= )", re.MULTILINE)
-_PASTED_SPACES = str.maketrans(
-    dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u2028\u2029\x0c", " ")
-    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad", "")
-)
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class WrittenFloat(float):
@@ -48,24 +40,6 @@ class WrittenFloat(float):
 
     def __str__(self) -> str:
         return self.text
-
-
-def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        others = [other.name for other in path.parent.glob("*.y*ml")]
-        fix = name_hint(path.name, others) if others else "Write one with: localsus init"
-        raise ConfigError(f"{path}: No such config file. {fix}") from None
-    except IsADirectoryError:
-        raise ConfigError(f"{path} is a folder. Give the YAML file.") from None
-    except OSError as error:
-        raise ConfigError(f"{path} can't be read: {error.strerror}.") from None
-    if len(data) > MAX_BYTES:
-        raise ConfigError(f"{path} is over the size limit of {MAX_BYTES / 1e6:g} MB. Is it the config file?")
-    text = unicodedata.normalize("NFC", decode_text(data)).translate(_PASTED_SPACES)
-    return _PASTED_BULLET.sub(r"\1-", text)
 
 
 def parse_document(origin: Origin) -> Any:
@@ -130,7 +104,7 @@ class _Composer:
             raise self._error(event, "YAML tags are not allowed. Quote text that starts with !.")
         size_before, deepest_before, self._deepest = self._size, self._deepest, depth
         self._grow(event, 1 + len(getattr(event, "value", "")) // 16, depth)
-        node = _Node(self._value(event, depth), event.start_mark.line + 1)
+        node = _Node(self._value(event, depth), _line(event))
         if event.anchor:
             self._anchors[event.anchor] = node, self._size - size_before, self._deepest - depth
         self._deepest = max(self._deepest, deepest_before)
@@ -162,7 +136,7 @@ class _Composer:
             if name == "<<":
                 merged = self._merge(key, node) | merged
             else:
-                entries[name] = _Node(node.value, key.start_mark.line + 1)
+                entries[name] = _Node(node.value, _line(key))
         return merged | entries
 
     def _merge(self, key: Any, node: _Node) -> dict[str, _Node]:
@@ -186,7 +160,11 @@ class _Composer:
             )
 
     def _error(self, event: Any, message: str) -> ConfigError:
-        return self._origin.error_at_line(event.start_mark.line + 1, message)
+        return self._origin.error_at_line(_line(event), message)
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _stray_in_braces(name: str, previous: str | None) -> str:

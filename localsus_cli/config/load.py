@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from localsus_cli.config.document import MAX_DEPTH, TOO_DEEP, parse_document, read_text
+from localsus_cli.config.document import MAX_DEPTH, TOO_DEEP, parse_document
 from localsus_cli.config.fields import KeyPath, SettingError
 from localsus_cli.config.limit_states import BenchmarkSettings
 from localsus_cli.config.origin import Origin
 from localsus_cli.config.overrides import apply_overrides
+from localsus_cli.config.reading import read_text
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError
 from localsus_cli.text import quoted

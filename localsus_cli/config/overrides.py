@@ -28,7 +28,7 @@ def apply_overrides(data: dict[str, Any], overrides: Mapping[str, object], origi
         if key in _OWN_FLAGS:
             flag = f"{_OWN_FLAGS[key]} (or --set {key})"
         value = _read(given, flag) if isinstance(given, str) and key != "output" else given
-        origin.flags[_assign(data, key, _marked(value), flag)] = flag
+        origin.flags |= dict.fromkeys(_assign(data, key, _marked(value), flag), flag)
 
 
 def _read(text: str, flag: str) -> Any:
@@ -49,22 +49,25 @@ def _marked(value: Any) -> Any:
     return CommandLineText(value) if isinstance(value, str | Path) else value
 
 
-def _assign(data: dict[str, Any], key: str, value: Any, flag: str) -> KeyPath:
+def _assign(data: dict[str, Any], key: str, value: Any, flag: str) -> list[KeyPath]:
+    """Returns the key's path, and those of the sections that had to be made for it."""
     parts = key.strip().replace("[", ".").replace("]", "").split(".")
     if not all(parts):
         raise ConfigError(f"{flag}: Give a key such as seed or inputs.R.mean.")
     holder: Any = data
     path: KeyPath = ()
+    made = []
     for part in parts[:-1]:
         path += (step := _step(holder, part, path, flag),)
         if isinstance(holder, dict) and holder.get(step) is None:
             holder[step] = {}
+            made.append(path)
         holder = holder[step]
     step = _step(holder, parts[-1], path, flag)
     holder[step] = value
     if value is None and isinstance(holder, dict):
         del holder[step]
-    return (*path, step)
+    return [*made, (*path, step)]
 
 
 def _step(holder: object, part: str, path: KeyPath, flag: str) -> str | int:

@@ -33,7 +33,7 @@ def _tidy(schema: Any) -> Any:
     tidy = {_KEYWORDS.get(key, key): _tidy(value) for key, value in schema.items() if value is not None}
     match tidy.get("anyOf"):
         case [{"type": "string", **rules}, {"type": ["number", "string"]}] if not rules:
-            merged = {"type": ["string", "number"]}
+            merged: dict[Any, Any] = {"type": ["string", "number"]}
         case [{"type": kinds, **rules}, {"type": "null"}] if "enum" not in rules:
             merged = {"type": [*([kinds] if isinstance(kinds, str) else kinds), "null"], **rules}
         case _:

@@ -138,7 +138,7 @@ def make_marginal(family: str, given: Mapping[str, float], truncation: Interval 
         items = tuple(sorted((key, float(value)) for key, value in parameters.items()))
         marginal = Marginal(family, items, truncation)
         _check_truncation(marginal)
-        usable = np.isfinite(marginal.to_physical(np.array([-5.0, 0.0, 5.0]))).all()
+        usable = all(np.isfinite(marginal.to_physical(np.array([-5.0, 0.0, 5.0]))))
     except (OverflowError, ZeroDivisionError):
         usable = False
     if not usable:

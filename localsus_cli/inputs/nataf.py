@@ -136,11 +136,11 @@ def _solve(products: Array, wanted: Array) -> Array:
 
 def _check_attainable(pairs: Sequence[Pair], products: Array, wanted: Array) -> None:
     least, greatest = _pearson(products, -1.0), _pearson(products, 1.0)
-    for index in np.flatnonzero((wanted <= least + 1e-12) | (wanted >= greatest - 1e-12)):
+    for index in np.flatnonzero((wanted <= least + 1e-12) | (wanted >= greatest - 1e-12)).tolist():
         (first, second), value = pairs[index], wanted[index]
         word, bound, side = ("least", least, "above") if value < 0 else ("greatest", greatest, "below")
         raise CorrelationError(
-            f"{first} and {second} can't have a correlation of {value:g}: with their distributions the {word} "
-            f"possible value is {bound[index]:.4g}. Choose a value {side} it.",
+            f"{first} and {second} can't have a correlation of {value:g}: with their distributions the "
+            f"{word} possible value is {bound[index]:.4g}. Choose a value {side} it.",
             pairs[index],
         )
