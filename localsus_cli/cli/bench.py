@@ -12,6 +12,17 @@ from localsus_cli.errors import ConfigError
 
 # The example arrives as an override, so that errors name its flag.
 _CONFIG: dict[str, object] = {"limit_state": {}}
+_SWEPT_KEYS = (
+    "limit_state.benchmark",
+    "limit_state.dimension",
+    "method",
+    "samples_per_level",
+    "p0",
+    "target_cov",
+    "max_calls",
+    "max_levels",
+    "batch_size",
+)
 
 
 def bench(
@@ -29,7 +40,10 @@ def bench(
     quiet: options.Quiet = False,
     as_json: options.Json = False,
 ) -> None:
-    """Run a built-in problem against its reference."""
+    """Run a built-in problem against its reference.
+
+    Lists run a sweep, to one table and one plot: --method standard,published --set p0=0.1,0.2
+    """
     if list_examples:
         _list_examples(as_json)
         return
@@ -40,6 +54,13 @@ def bench(
     )
     if dimension is not None:
         overrides["limit_state.dimension"] = dimension
+    if example is not None:
+        overrides["limit_state.benchmark"] = example
+    if lists := _listed_values(overrides):
+        from localsus_cli.cli.sweep import sweep
+
+        sweep(overrides, lists, html=html, quiet=quiet, as_json=as_json)
+        return
     if all_examples:
         _run_all(overrides, html=html, quiet=quiet, as_json=as_json)
         return
@@ -47,8 +68,16 @@ def bench(
     from localsus_cli.cli.progress import analyse_showing_progress
     from localsus_cli.cli.summary import conclude
 
-    overrides["limit_state.benchmark"] = example
     conclude(analyse_showing_progress(_CONFIG, overrides, quiet=quiet), html=html, as_json=as_json)
+
+
+def _listed_values(overrides: dict[str, object]) -> dict[str, list[object]]:
+    """The settings that a sweep can vary and that are given as `a,b` or `[a, b]`."""
+    return {
+        key: [*str(value).strip("[] ").split(",")]
+        for key, value in overrides.items()
+        if "," in str(value) and (key in _SWEPT_KEYS or key.startswith("published."))
+    }
 
 
 def _list_examples(as_json: bool) -> None:

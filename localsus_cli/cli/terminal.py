@@ -1,13 +1,14 @@
 """Results go to stdout; progress, warnings and errors to stderr. Users' text is never markup."""
 
 import contextlib
+import io
 import os
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
-from rich.console import Console, RenderableType
+from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
@@ -29,11 +30,8 @@ def console_for(stream: TextIO | None) -> Console:
 
 
 def show(*parts: RenderableType) -> None:
-    console = console_for(sys.stdout)
-    with console.capture() as capture:
-        for part in parts:
-            console.print(part)
-    write_result("".join(line.rstrip() + "\n" for line in capture.get().splitlines()))
+    lines = _render(console_for(sys.stdout), Group(*parts)).splitlines()
+    write_result("".join(line.rstrip() + "\n" for line in lines))
 
 
 def write_result(text: str) -> None:
@@ -50,13 +48,18 @@ def tell(message: str, label: str = "", style: str = "") -> None:
     """A line on stderr. A log that cannot be written must not end an analysis."""
     if sys.stderr is None:
         return
-    console = console_for(sys.stderr)
-    with console.capture() as capture:
-        console.print(Text.assemble((label and f"{label}: ", style), plain(message)), soft_wrap=True)
+    line = Text.assemble((label and f"{label}: ", style), plain(message))
     try:
-        print(capture.get(), end="", file=sys.stderr, flush=True)
+        print(_render(console_for(sys.stderr), line, soft_wrap=True), end="", file=sys.stderr, flush=True)
     except OSError:
         _abandon(sys.stderr)
+
+
+def _render(console: Console, content: RenderableType, soft_wrap: bool = False) -> str:
+    """Styled for the console's stream, but not written to it: Rich exits at a closed pipe."""
+    console.file = buffer = io.StringIO()  # its colours were settled when it was made
+    console.print(content, soft_wrap=soft_wrap)
+    return buffer.getvalue()
 
 
 def warn(message: str) -> None:

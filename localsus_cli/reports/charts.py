@@ -14,7 +14,7 @@ BLUE, ORANGE, GREY, INK = "#2563a8", "#d9730d", "#aab3bf", "#1c2530"
 
 _SIZE = (5.4, 3.3)  # inches
 _LONGEST_LABEL = 22
-_STYLE: Any = {
+STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "localsus",  # one result gives one page
     "text.parse_math": False,  # a `$` in a name is a `$`
@@ -40,7 +40,7 @@ def svg(draw: Callable[..., None], *data: object, bars: int | None = None) -> st
     """Call `draw(axes, *data)` on a new figure. One with few `bars` is made lower."""
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # not the user's matplotlibrc
-        matplotlib.rcParams.update(_STYLE)
+        matplotlib.rcParams.update(STYLE)
         # The browser sets the text, in its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         height = _SIZE[1] if bars is None else min(_SIZE[1], 0.9 + 0.32 * bars)

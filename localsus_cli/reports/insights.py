@@ -62,10 +62,12 @@ def _importance(failures: Sequence[Record], shares: Array, names: list[str], pf:
 
 
 def _fails_when(mean: float, variance_change: float, beta: float) -> str | None:
-    # A mode at distance beta on one side moves the mean by its share of beta, and the square by that of beta².
+    if mean**2 < -variance_change / 4:
+        return "central"
+    # A mode on one side only moves the mean by its share of beta, and the variance by about beta times that.
     if mean and abs(mean) * max(beta, 2.0) > 0.6 * variance_change:
         return "high" if mean > 0 else "low"
-    return "extreme" if variance_change > 0 else "central" if variance_change < 0 else None
+    return "extreme" if variance_change else None
 
 
 def _sensitivities(failures: Sequence[Record], shares: Array, inputs: Record, pf: float) -> list[Record]:

@@ -1,0 +1,53 @@
+"""Estimates with known content, for tests of the reports."""
+
+import numpy as np
+from scipy import stats
+
+from localsus_cli.config.build import build_inputs
+from localsus_cli.config.load import load_config
+from localsus_cli.methods.contract import Estimate, LevelSummary, WeightedSamples
+from localsus_cli.reports.repeat import Repeat
+from localsus_cli.reports.result import build_result
+
+NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
+
+
+def beyond_planes(generator, normals, betas, count=2000):
+    """Exact, independent failure samples of a series of planes whose half-spaces hardly overlap."""
+    normals, betas = np.atleast_2d(normals).astype(float), np.atleast_1d(betas)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    masses = stats.norm.sf(betas)
+    plane = generator.choice(len(betas), count, p=masses / masses.sum())
+    points = generator.standard_normal((count, normals.shape[1]))
+    depth = stats.norm.isf(masses[plane] * generator.uniform(size=count))
+    points += (depth - np.sum(points * normals[plane], axis=1))[:, None] * normals[plane]
+    return samples_of(points, masses.sum(), np.min(betas - points @ normals.T, axis=1))
+
+
+def samples_of(points, probability, values):
+    count = len(points)
+    return WeightedSamples(points, np.full(count, probability / count), values, np.ones(count, dtype=bool))
+
+
+def estimate_of(pf, cov=0.1, **fields):
+    interval = (pf * np.exp(-1.96 * cov), min(1.0, pf * np.exp(1.96 * cov)))
+    return Estimate("ok", pf, interval, cov, [LevelSummary(0.0, pf, None, 10)], **fields)
+
+
+def not_reached(bound):
+    return Estimate("not-reached", None, (0.0, bound), None, [])
+
+
+def result_of(*estimates, dimension=1, failed_calls=0, **keys):
+    defaults = {"limit_state": {"manual": True}, "inputs": {"x": {**NORMAL, "size": dimension}}}
+    config = load_config(defaults | keys)
+    repeats = [
+        Repeat(0, index, estimate, 10, 2, failed_calls, {"levels": 10}, 0.5, 0.25)
+        for index, estimate in enumerate(estimates)
+    ]
+    return build_result(config.resolved(), build_inputs(config), repeats)
+
+
+def insights_of(*failures, **keys):
+    estimates = [estimate_of(samples.weights.sum(), failures=samples) for samples in failures]
+    return result_of(*estimates, dimension=failures[0].points.shape[1], **keys).report["insights"]
