@@ -61,6 +61,10 @@ def paper_oscillator(points: Array) -> Array:
     return oscillator.final_displacement(points, oscillator.white_noise_basis(), 1.0) + 0.3
 
 
+def principal_oscillator(points: Array) -> Array:
+    return oscillator.final_displacement(points, oscillator.principal_basis(), 1.0) + 0.3
+
+
 def hysteretic_oscillator(points: Array) -> Array:
     rate = 1 / oscillator.YIELD_DISPLACEMENT
     return oscillator.final_displacement(points, oscillator.white_noise_basis(), rate) + 0.1
@@ -81,6 +85,9 @@ BENCHMARKS = {
     "four-branch": BenchmarkSpec("a series system with four failure modes", four_branch, 2.2228e-3, 2),
     "hypersphere": BenchmarkSpec("failure in every direction", hypersphere, HYPERSPHERE_PROBABILITY, 2, 1),
     "oscillator": BenchmarkSpec("an almost linear oscillator in white noise", paper_oscillator, 7.91e-4, 300),
+    "oscillator-pca": BenchmarkSpec(
+        "the oscillator on its load's principal components", principal_oscillator, 7.52e-4, 110
+    ),
     "oscillator-hysteretic": BenchmarkSpec("the oscillator, yielding", hysteretic_oscillator, 1.18e-3, 300),
     "nonlinear-rotated": BenchmarkSpec("nonlinear, off the axes", nonlinear_rotated, 6.4065e-5, 100, 2),
     "four-branch-embedded": BenchmarkSpec(

@@ -15,6 +15,7 @@ ELASTIC_SHARE = 0.1
 NOISE_INTENSITY = 0.03
 DURATION = 8.0
 FOURIER_TERMS = 300
+PCA_TIMES = 110
 STEPS = 400  # Runge-Kutta; within 2e-4 m of eight times as many
 POINTS_PER_CHUNK = 4096
 
@@ -32,6 +33,15 @@ def fourier_basis(times: Array) -> Array:
 @cache
 def white_noise_basis() -> Array:
     return fourier_basis(LOAD_TIMES)
+
+
+@cache
+def principal_basis() -> Array:
+    """The load from its standardised principal components at 110 even times, linear between them."""
+    times = np.linspace(0, DURATION, PCA_TIMES)
+    components, deviations, _ = np.linalg.svd(fourier_basis(times), full_matrices=False)
+    components *= np.copysign(deviations, components[0])  # LAPACK leaves each sign open
+    return np.column_stack([np.interp(LOAD_TIMES, times, component) for component in components.T])
 
 
 def final_displacement(points: Array, basis: Array, hysteresis_rate: float) -> Array:
