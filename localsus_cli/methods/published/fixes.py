@@ -1,4 +1,4 @@
-"""The threshold fix and the final fix (Algorithms 4 and 5): true values for the samples that decide a level."""
+"""The threshold fix and the final fix (Algorithms 4 and 5): true values where they decide a level."""
 
 import math
 

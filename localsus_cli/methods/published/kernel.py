@@ -64,6 +64,5 @@ def fit_hyperparameters(points: Tensor, values: Tensor) -> Hyperparameters:
         deviations = processes.variances.sqrt()
         return (values - processes.constants) / deviations, -values.shape[-1] * deviations.log().sum()
 
-    if len(points):
-        maximise_likelihood(model, points, standardised, BOUNDS, ITERATIONS)
+    maximise_likelihood(model, points, standardised, BOUNDS, ITERATIONS)
     return model.hyperparameters()

@@ -1,13 +1,13 @@
 """The two local approximations, each with its error and its choice of a new point."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from localsus_cli.methods.published.kernel import Hyperparameters, fit_hyperparameters
+from localsus_cli.methods.published.neighbourhoods import Neighbourhoods
 from localsus_cli.surrogates.neighbours import squared_distances
 from localsus_cli.surrogates.quadratic import predict_quadratic
 
@@ -15,28 +15,15 @@ CANDIDATES = 64
 SEARCH_WIDTHS = (1.0, 0.5, 0.25)  # in radii, around the best point so far
 
 
-@dataclass(frozen=True)
-class Neighbourhoods:
-    """B balls of k design points each."""
-
-    centres: Tensor  # (B, r)
-    offsets: Tensor  # (B, k, r), from the centre
-    values: Tensor  # (B, k)
-    radii: Tensor  # (B,)
-    rotation: Tensor | None  # (B, r, s): local PLS
-
-    def local(self, offsets: Tensor) -> Tensor:
-        """The coordinates that the approximation works in."""
-        return offsets if self.rotation is None else offsets @ self.rotation
-
-
 class LocalGaussian:
     def __init__(self, confidence_factor: float) -> None:
         self.indicator_factor = 2 * confidence_factor  # the indicator is the interval's whole width
         self.hyperparameters = Hyperparameters()
 
-    def fit(self, points: Tensor, values: Tensor) -> None:
-        self.hyperparameters = fit_hyperparameters(points, values)
+    def fit(self, balls: Neighbourhoods) -> None:
+        smooth = ~balls.on_plateau()
+        if smooth.any():
+            self.hyperparameters = fit_hyperparameters(balls.local_points[smooth], balls.values[smooth])
 
     def predict(self, balls: Neighbourhoods) -> tuple[Tensor, Tensor]:
         mean, std = self._posterior(balls)(torch.zeros_like(balls.offsets[:, :1]))
@@ -53,18 +40,20 @@ class LocalGaussian:
         return minimise_in_balls(u_function, balls, generator)
 
     def _posterior(self, balls: Neighbourhoods) -> Callable[[Tensor], tuple[Tensor, Tensor]]:
-        processes = self.hyperparameters.condition(balls.local(balls.offsets), balls.values)
-        return lambda offsets: processes.predict(balls.local(offsets) / self.hyperparameters.length_scales)
+        processes = self.hyperparameters.condition(balls.local_points, balls.values)
+        return lambda offsets: processes.predict(
+            offsets @ balls.rotation / self.hyperparameters.length_scales
+        )
 
 
 class LocalQuadratic:
     indicator_factor = 1.0  # the indicator is the largest leave-one-out change itself
 
-    def fit(self, points: Tensor, values: Tensor) -> None:
+    def fit(self, balls: Neighbourhoods) -> None:
         """A quadratic has no hyperparameters."""
 
     def predict(self, balls: Neighbourhoods) -> tuple[Tensor, Tensor]:
-        return predict_quadratic(balls.local(balls.offsets), balls.values)
+        return predict_quadratic(balls.local_points, balls.values)
 
     def search(self, balls: Neighbourhoods, target: float, generator: np.random.Generator) -> Tensor:
         """The offset in each ball that is farthest from its design points."""

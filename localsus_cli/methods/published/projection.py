@@ -1,7 +1,6 @@
-"""The space in which neighbours are sought: the inputs themselves, or their global PLS scores."""
+"""Global PLS (Algorithm 6) on the whole design, and its error by cross-validation."""
 
 import math
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -12,20 +11,8 @@ GLOBAL_COMPONENTS = 20  # the stopping rule never fires where g isn't linear
 FOLDS = 5
 
 
-@dataclass(frozen=True)
-class Projection:
-    rotation: Tensor  # (d, r)
-
-    def project(self, points: Tensor) -> Tensor:
-        return points @ self.rotation
-
-    def lift(self, moves: Tensor) -> Tensor:
-        """The shortest moves of the inputs that move their projections by `moves`."""
-        return moves @ torch.linalg.pinv(self.rotation)
-
-
-def global_projection(points: Tensor, values: Tensor, tolerance: float) -> Projection:
-    return Projection(pls_rotation(points, values, min(GLOBAL_COMPONENTS, points.shape[1]), tolerance))
+def global_rotation(points: Tensor, values: Tensor, tolerance: float) -> Tensor:
+    return pls_rotation(points, values, min(GLOBAL_COMPONENTS, points.shape[1]), tolerance)
 
 
 def unseen_error(points: Tensor, values: Tensor, tolerance: float) -> float:
@@ -36,7 +23,7 @@ def unseen_error(points: Tensor, values: Tensor, tolerance: float) -> float:
     excess = 0.0
     for fold in range(FOLDS):
         held = torch.arange(len(values)) % FOLDS == fold
-        scores = global_projection(points[~held], values[~held], tolerance).project(points)
+        scores = points @ global_rotation(points[~held], values[~held], tolerance)
         scores -= scores[~held].mean(dim=0)
         centred = values - values[~held].mean()
         # Scores are orthogonal, so each has its own coefficient.

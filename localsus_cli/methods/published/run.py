@@ -19,7 +19,7 @@ UNVERIFIED = (
     "The call budget ran out before every doubtful prediction was checked, so the estimate may be "
     "biased beyond its interval. Raise max_calls."
 )
-FED_BACK = "published.train_on_predictions is on, so the estimate may be biased beyond its interval."
+SAFEGUARDS = ("train_on_predictions", "nestedness_check", "pls_cross_validation", "local_pls")
 
 
 class PublishedResponse(ModelResponse):
@@ -29,7 +29,8 @@ class PublishedResponse(ModelResponse):
         super().__init__(learner.limit_state, progress)
         self.learner = learner
         self.p0 = p0
-        self.generator = generator
+        # With a stream of its own, refinement leaves the chains' draws the same at any γ_T.
+        self.generator = generator.spawn(1)[0]
 
     def affordable_samples(self) -> float:
         settings = self.learner.settings
@@ -57,8 +58,10 @@ def run_published(
 ) -> Estimate:
     learner = Learner(limit_state, published)
     estimate = run_levels(PublishedResponse(learner, settings.p0, generator, progress), settings, generator)
-    if published.train_on_predictions:
-        estimate.warnings.append(FED_BACK)
+    if changed := [key for key in SAFEGUARDS if getattr(published, key) != getattr(PublishedSettings, key)]:
+        estimate.warnings.append(
+            f"The estimate may be biased beyond its interval. Restore the default of: {', '.join(changed)}."
+        )
     if learner.left_unverified:
         estimate.warnings.append(UNVERIFIED)
         estimate = replace(estimate, status="not-reached" if estimate.pf is None else "imprecise")

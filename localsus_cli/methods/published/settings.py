@@ -32,13 +32,13 @@ class PublishedSettings:
     """M / N: the share of the first level that is evaluated before anything is predicted."""
 
     neighbours: int | None = field(default=None, metadata={"ge": 5, "le": 2000})
-    """N0, the points in a neighbourhood. By default √d (d + 1)(d + 2) / 2, or d + 1 with PLS."""
+    """N0, the points in a ball. By default √d (d + 1)(d + 2) / 2; with PLS d + 1, but at least 100."""
 
     confidence_factor: float = field(default=1.96, metadata={"gt": 0})
     """The half-width of a prediction's interval, in standard deviations."""
 
     threshold_margin: float = field(default=0.1, metadata={"ge": 0})
-    """Error refinement and the threshold fix leave alone what is predicted this share beyond the threshold."""
+    """How far from a threshold, as a share of it, error refinement and the threshold fix reach."""
 
     fix_share: float = field(default=0.1, metadata={"gt": 0, "le": 1})
     """ΔN: the share of a level's distinct samples that one round of a fix evaluates."""
@@ -52,8 +52,14 @@ class PublishedSettings:
     pls_tolerance: float = field(default=1e-2, metadata={"ge": 0})
     """ε_y: the norm of the residual, in standard deviations of g, at which PLS stops."""
 
+    local_pls: Literal["scores", "inputs"] = "scores"
+    """What local PLS works on: the neighbours' global scores, or their inputs, as in the authors' code."""
+
     pls_cross_validation: bool = True
     """Widen each interval by the error of the PLS projection on points that it hasn't seen."""
+
+    nestedness_check: bool = True
+    """Evaluate a proposal that is still too uncertain, after refinement, to place in or out of its level."""
 
     train_on_predictions: bool = False
     """Let accepted predictions enter the design, as in the paper. It can bias P_F: for experiments only."""

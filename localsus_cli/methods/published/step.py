@@ -54,15 +54,17 @@ def refine_errors(
 ) -> None:
     """Refine near the state or the proposal, whichever has the larger error, if that reaches γ_T."""
     approximation, gamma_t = learner.approximation, learner.settings.gamma_t
-    at_states = approximation.indicators(states, exact_from=gamma_t)
+    at_states = approximation.indicators(states, recompute_from=gamma_t)
     centres = np.where((at_proposals >= at_states)[:, None], proposals, states)
     errors = np.maximum(at_proposals, at_states)
     worst_first = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors >= gamma_t)]
-    points = approximation.refinement_points(approximation.leaders(centres[worst_first]), 0.0, generator)
+    points = approximation.refinement_points(centres[worst_first], 0.0, generator)
     learner.evaluate(points, ERROR_REFINEMENT)
 
 
 def breaks_nestedness(prediction: Prediction, threshold: float, settings: PublishedSettings) -> Mask:
     """The proposals that refinement left too uncertain to place inside or outside the level."""
+    if not settings.nestedness_check:
+        return prediction.unusable
     straddles = np.abs(prediction.mean - threshold) <= settings.confidence_factor * prediction.std
     return prediction.unusable | (straddles & (prediction.indicator >= settings.gamma_t))
