@@ -1,0 +1,75 @@
+"""A sweep: the built-in problems over lists of settings. Each case is an analysis in a folder of its own."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+from localsus_cli.config.load import load_config
+from localsus_cli.config.settings import Config
+from localsus_cli.errors import ConfigError
+from localsus_cli.models.benchmarks import BENCHMARKS
+from localsus_cli.reports.files import REPORT_FILE
+from localsus_cli.reports.record import Record
+from localsus_cli.reports.stored import read_report
+from localsus_cli.reports.sweep_table import case_settings
+from localsus_cli.version import __version__
+
+EXAMPLE, DIMENSION = "limit_state.benchmark", "limit_state.dimension"
+MOST_CASES = 2000
+
+
+def plan_sweep(fixed: Mapping[str, object], lists: Mapping[str, list[object]], folder: Path) -> list[Config]:
+    """A validated config for each distinct combination of the listed values. No example means all."""
+    if EXAMPLE not in fixed and EXAMPLE not in lists:
+        lists = {EXAMPLE: [*BENCHMARKS], **lists}
+    if (count := math.prod(map(len, lists.values()))) > MOST_CASES:
+        raise ConfigError(f"The lists give {count:,} cases, over the limit of {MOST_CASES:,}. Shorten them.")
+    cases: dict[str, Config] = {}
+    lists = dict(sorted(lists.items(), key=lambda item: (item[0] != EXAMPLE, item[0] != DIMENSION)))
+    for values in itertools.product(*lists.values()):
+        overrides = {**fixed, **dict(zip(lists, values, strict=True))}
+        if EXAMPLE in lists and _has_fixed_dimension(overrides[EXAMPLE]):
+            overrides.pop(DIMENSION, None)
+        config = _load(overrides)
+        name = _folder_name(config)
+        cases[name] = config.model_copy(update={"output": folder.absolute() / name})
+    return list(cases.values())
+
+
+def finished_report(config: Config) -> Record | None:
+    """The report that an earlier sweep left for this very case."""
+    if not (config.output / REPORT_FILE).exists():
+        return None
+    try:
+        report = read_report(config.output)
+    except ConfigError:
+        return None  # running the case again costs no paid evaluation
+    ignored = {"output", "workers"} | ({"batch_size"} if config.batch_size is None else set())
+    stored = report.get("config", {})
+    same = all(stored.get(key) == value for key, value in config.resolved().items() if key not in ignored)
+    return report if same and report.get("localsus_version") == __version__ else None
+
+
+def describe_case(config: Config) -> dict[str, object]:
+    """The settings that tell this case from others: the main ones, and any that aren't at their default."""
+    resolved = config.resolved()
+    settings = case_settings(resolved)
+    plain = case_settings(_load({EXAMPLE: settings["example"], "method": config.method}).resolved())
+    main = ("example", "dimension", "method")
+    return {key: value for key, value in settings.items() if key in main or value != plain[key]}
+
+
+def _load(overrides: Mapping[str, object]) -> Config:
+    return load_config({"limit_state": {}}, overrides)
+
+
+def _has_fixed_dimension(example: object) -> bool:
+    name = case_settings(_load({EXAMPLE: example}).resolved())["example"]
+    return BENCHMARKS[name].lowest_dimension is None
+
+
+def _folder_name(config: Config) -> str:
+    settings = describe_case(config)
+    problem = f"{settings.pop('example')}_d{settings.pop('dimension')}_{settings.pop('method')}"
+    return "_".join([problem, *(f"{key}={value}" for key, value in settings.items())])
