@@ -78,8 +78,8 @@ class Marginal:
             return given["mean"], given["std"]
         with np.errstate(all="ignore"):
             if self.family == "lognormal":
-                excess = np.exp(given["mu"] + given["sigma"] ** 2 / 2)
-                mean, std = given["location"] + excess, excess * np.sqrt(np.expm1(given["sigma"] ** 2))
+                excess = np.exp(given["mu"] + np.square(given["sigma"]) / 2)
+                mean, std = given["location"] + excess, excess * np.sqrt(np.expm1(np.square(given["sigma"])))
             else:
                 mean, std = self._parent.mean(), self._parent.std()
         # Only moments of an order below the tail index exist, whatever scipy's formulas return.
@@ -133,17 +133,20 @@ def make_marginal(family: str, given: Mapping[str, float], truncation: Interval 
     form = _find_form(family, stated)
     _check_values(FAMILIES[family], stated)
     try:
-        parameters = form.to_parameters(**(form.defaults | stated))
-        _check_values(FAMILIES[family], parameters)
-        items = tuple(sorted((key, float(value)) for key, value in parameters.items()))
-        marginal = Marginal(family, items, truncation)
-        _check_truncation(marginal)
-        usable = all(np.isfinite(marginal.to_physical(np.array([-5.0, 0.0, 5.0]))))
+        with np.errstate(all="ignore"):
+            parameters = form.to_parameters(**(form.defaults | stated))
+            _check_values(FAMILIES[family], parameters)
+            items = tuple(sorted((key, float(value)) for key, value in parameters.items()))
+            marginal = Marginal(family, items, truncation)
+            _check_truncation(marginal)
+            low, high = marginal.to_physical(np.array([-5.0, 5.0]))
     except (OverflowError, ZeroDivisionError):
-        usable = False
-    if not usable:
+        low = high = math.nan
+    if not -math.inf < low <= high < math.inf:
         fix = " mu and sigma are those of log(x); or give mean and std." if family == "lognormal" else ""
         raise ParameterError(f"These parameters give values beyond the limit of floating point.{fix}")
+    if low == high:
+        raise ParameterError("The spread is lost in rounding. For a fixed value use distribution: constant.")
     return marginal
 
 

@@ -33,12 +33,12 @@ class Scores(NamedTuple):
 def score_functions(marginals: Sequence[Marginal], nataf: Nataf | None, z: Array) -> Scores:
     scores = Scores(np.full(z.shape, np.nan), np.full(z.shape, np.nan))
     copula = _Copula(nataf, z) if nataf else None
-    for column, marginal in enumerate(marginals):
-        x = marginal.to_physical(z[:, column])
-        for moment, result in enumerate(scores):
-            if neighbours := _neighbours(marginal, moment):
-                low, high, distance = neighbours
-                with np.errstate(invalid="ignore"):
+    with np.errstate(all="ignore"):
+        for column, marginal in enumerate(marginals):
+            x = marginal.to_physical(z[:, column])
+            for moment, result in enumerate(scores):
+                if neighbours := _neighbours(marginal, moment):
+                    low, high, distance = neighbours
                     change = high.log_density(x) - low.log_density(x)
                     result[:, column] = (
                         change + (copula.change(column, low, high, x) if copula else 0)

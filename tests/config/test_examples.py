@@ -1,5 +1,6 @@
 """The configs of `localsus init`, of `configs/` and of the config reference."""
 
+import csv
 import json
 import re
 import subprocess
@@ -95,6 +96,16 @@ def test_an_example_agrees_with_its_reference(name):
     analyse(ROOT / "configs" / f"{name}.yaml", overrides=overrides)
     summary = json.loads(Path("results", name, "report.json").read_text())["summary"]
     assert abs(summary["pf"] - summary["reference"]) < 4 * summary["pf_std"] / np.sqrt(10)
+
+
+def test_an_exported_sample_gives_its_g_again():
+    config = load_config(ROOT / "configs" / "correlated.yaml", {"method": "standard"})
+    analyse(config)
+    inputs = build_inputs(config)
+    with (config.output / "failures.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    points = np.array([[float(row[name]) for name in inputs.names] for row in rows])
+    assert build_model(config, inputs)(points).tolist() == [float(row["g"]) for row in rows]
 
 
 def test_the_reference_names_every_key_and_its_configs_are_valid():

@@ -142,6 +142,7 @@ def test_moments_that_do_not_exist_are_infinite():
         ("lognormal", {"mean": -1, "std": 1}, "mean must be greater"),
         ("lognormal", {"mu": 2.1e11, "sigma": 1e10}, "those of log"),
         ("lognormal", {"mean": 1e-300, "std": 1e300}, "floating point"),
+        ("gumbel", {"mean": 1, "std": 1e-20}, "lost in rounding"),
         ("uniform", {"lower": 2, "upper": 1}, "less than upper"),
         ("uniform", {"lower": 0, "upper": 1, "mean": 0.5}, "Unused key 'mean'"),
         ("triangular", {"lower": 0, "mode": 2, "upper": 1}, "mode must lie"),
