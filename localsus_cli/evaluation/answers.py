@@ -1,6 +1,6 @@
 """Matching the rows of a filled-in `pending.csv` to the points that were asked. Raises `ValueError`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -53,14 +53,15 @@ def read_answers(
     columns = headings(names)
     rows = read_rows(data, columns, required=G)
     matcher = _Matcher(columns[1:-1], questions)
-    marks = {mark for row in rows for name, cell in row.cells.items() if name != ID for mark in _mark(cell)}
+    # The g column's own decimal mark counts first, since the inputs may be as we wrote them.
+    column_marks = {mark for row in rows for mark in _sole_mark(readings(row.cells[G]))}
     answers: dict[int, Answer] = {}
     faults = []
     for row in rows:
         try:
             if (id_ := matcher.identify(row)) is None:
                 continue
-            answer = _read_g(row.cells[G], marks, on_error)
+            answer = _read_g(row.cells[G], column_marks or matcher.marks(row, id_), on_error)
             earlier = answers.get(id_, Answer(False))
             if earlier.filled and answer.filled and earlier != answer:
                 raise ValueError(f"id {id_} is also in a row above, with another g. Delete one of them.")
@@ -87,49 +88,43 @@ class _Matcher:
                 f"{quoted(row.surplus[0])} stands beyond the last heading. In a file that commas separate, "
                 'write 0.5 or "0,5", not 0,5. Give a column of notes a heading.'
             )
-        if not row.cells[G] and not any(_meanings(cell) for cell in row.cells.values()):
+        if not row.cells[G] and not any(map(readings, row.cells.values())):
             return None
-        if not row.cells.get(ID):
+        if not (cell := row.cells.get(ID)):
             return self._identify_by_inputs(row)
-        ids = [value for value in _meanings(row.cells[ID]) if value == int(value)]
-        if not (ids := [value for value in ids if 1 <= value <= len(self.questions)]):
-            raise ValueError(
-                f"no point has the id {quoted(row.cells[ID])}. Is this file of another analysis?"
-            )
-        if mismatch := self._mismatch(row, self.questions[int(ids[0]) - 1]):
-            raise ValueError(
-                f"{mismatch}. Inputs may be rounded but not changed, and rows must be sorted whole."
-            )
-        return int(ids[0])
+        valid = range(1, len(self.questions) + 1)
+        ids = [int(value) for value in readings(cell).values() if value == int(value) and int(value) in valid]
+        if not ids:
+            raise ValueError(f"no point has the id {quoted(cell)}. Is this the file of another analysis?")
+        for name, value, fitting in self._compare(row, ids[0]):
+            if not fitting:
+                raise ValueError(
+                    f"{name} is {quoted(row.cells[name])}, but the point has {value!r}. "
+                    "Inputs may be rounded but not changed, and rows must be sorted whole."
+                )
+        return ids[0]
+
+    def marks(self, row: Row, id_: int) -> set[str]:
+        """The decimal marks of a row's inputs, whose true values leave no doubt."""
+        return {mark for _, _, fitting in self._compare(row, id_) for mark in _sole_mark(fitting)}
 
     def _identify_by_inputs(self, row: Row) -> int:
-        numbered = enumerate(self.questions, start=1)
-        ids = [id_ for id_, question in numbered if not self._mismatch(row, question)]
+        candidates = range(1, len(self.questions) + 1)
+        ids = [id_ for id_ in candidates if all(fitting for _, _, fitting in self._compare(row, id_))]
         if len(ids) != 1 or not any(name in row.cells for name in self.columns):
             raise ValueError(f"it has no id, and its inputs match {len(ids)} points. Restore its id.")
         return ids[0]
 
-    def _mismatch(self, row: Row, question: Question) -> str | None:
-        for name, value in zip(self.columns, question.physical.tolist(), strict=True):
-            if name in row.cells and not any(
-                is_rounding_of(seen, value) for seen in _meanings(row.cells[name])
-            ):
-                return f"{name} is {quoted(row.cells[name])}, but the point has {value!r}"
-        return None
+    def _compare(self, row: Row, id_: int) -> Iterator[tuple[str, float, dict[str, Decimal]]]:
+        """Each input in the row, with its true value and the readings of its cell that fit."""
+        for name, value in zip(self.columns, self.questions[id_ - 1].physical.tolist(), strict=True):
+            if name in row.cells:
+                possible = readings(row.cells[name]).items()
+                yield name, value, {mark: seen for mark, seen in possible if is_rounding_of(seen, value)}
 
 
-def _meanings(cell: str) -> list[Decimal]:
-    try:
-        return list(readings(cell).values())
-    except ValueError:
-        return []
-
-
-def _mark(cell: str) -> str:
-    """The decimal mark that a cell proves, if any."""
-    if len(_meanings(cell)) != 1 or (mark := next(iter(readings(cell)))) not in cell or cell.count(mark) > 1:
-        return ""
-    return mark
+def _sole_mark(possible: dict[str, Decimal]) -> set[str]:
+    return set(possible) - {""} if len(possible) == 1 else set()
 
 
 def _read_g(cell: str, marks: set[str], on_error: str) -> Answer:
@@ -142,17 +137,15 @@ def _read_g(cell: str, marks: set[str], on_error: str) -> Answer:
                 "to fail or safe."
             )
         return Answer(True)
-    if not _meanings(cell):
+    if not (possible := readings(cell)):
         raise ValueError(
             f"g is {quoted(cell)}, which is not a number. Write one with no unit, leave the cell empty for "
             "now, or write 'failed' for a run that gave no result."
         )
-    meanings = readings(cell)
-    own = next(iter(meanings))
-    # A point is a decimal point unless the file has decimal commas; a comma needs their evidence.
-    if len(meanings) > 1 and not (marks == {own} or (own == "." and not marks)):
-        small, large = meanings.values()
+    own = next(iter(possible))
+    if len(possible) > 1 and (marks or {"."}) != {own}:
+        small, large = possible.values()
         raise ValueError(
             f"g is {quoted(cell)}, which may mean {small} or {large:f}. Write {cell}0 or {large:f}."
         )
-    return Answer(True, meanings[own])
+    return Answer(True, possible[own])

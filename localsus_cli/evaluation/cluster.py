@@ -119,9 +119,9 @@ class DaskRunner:
             import distributed
 
             # Dask logs pages about a lost worker. The causes that matter come back as errors.
-            logger = logging.getLogger("distributed")
-            cleanup.callback(logger.setLevel, logger.level)
-            logger.setLevel(logging.CRITICAL + 1)
+            for handler in logging.getLogger("distributed").handlers:
+                cleanup.callback(handler.setLevel, handler.level)
+                handler.setLevel(logging.CRITICAL)
             if target.job_queue:
                 from localsus_cli.evaluation.jobs import JobQueue
 
@@ -141,8 +141,8 @@ class DaskRunner:
             self._client = distributed.Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise ConfigError(
-                f"Cannot connect to the Dask scheduler of {target.scheduler_file or target.address}: {error}\n"
-                "Check that it is running, and that cluster: names it."
+                f"Cannot connect to the Dask scheduler of {target.scheduler_file or target.address}: "
+                f"{error}\nCheck that it is running, and that cluster: names it."
             ) from None
         cleanup.callback(_quietly, self._client.close, timeout=CONNECT_SECONDS)
         cleanup.callback(_quietly, self._end_solvers)

@@ -13,6 +13,14 @@ STAND_INS = {"fail": -math.inf, "safe": math.inf}
 _MOST_INPUTS_SHOWN = 20
 
 
+def seconds_of_doubt(evaluations: Sequence[Evaluation]) -> float:
+    """How long to wait before believing a failure.
+
+    When a job ends, its solver may get the signal first and exit with an error code of its own.
+    """
+    return min(1.0, max((run.seconds / 4 for run in evaluations if run.g is None), default=0.0))
+
+
 def abort_error(names: Sequence[str], physical: Array, evaluation: Evaluation, advice: str) -> ModelError:
     """The point, at full precision so that it can be run again by hand, then the cause and the remedy."""
     pairs = [f"{name} = {value!r}" for name, value in zip(names, physical.tolist(), strict=True)]

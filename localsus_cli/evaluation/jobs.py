@@ -11,9 +11,9 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import dask
-import dask_jobqueue
 
 from localsus_cli.errors import ConfigError, ModelError
 from localsus_cli.models.outputs import last_lines
@@ -45,7 +45,7 @@ class JobQueue:
         self._submitted = 0
         self._fruitless_losses = 0
         self._listed_at = self._submitted_at = time.monotonic()
-        cluster_class = getattr(dask_jobqueue, f"{kind.upper()}Cluster")
+        cluster_class = _cluster_class(kind)
         if not shutil.which(program := cluster_class.job_cls.submit_command):
             raise ConfigError(
                 f"cluster.{kind} needs the program {program}, which is not on the PATH. "
@@ -54,8 +54,6 @@ class JobQueue:
         self._keys.mkdir(parents=True, exist_ok=True)
         try:
             self.cluster = cluster_class(**self._arguments(options, cluster_class.job_cls))
-        except ImportError:
-            raise
         except (ValueError, RuntimeError, OSError) as error:
             raise ConfigError(f"cluster.{kind}: {error}") from None
 
@@ -86,7 +84,7 @@ class JobQueue:
     def tend(self, worker_names: list[str]) -> None:
         """Submit one job that is wanted, and look after the others. Raises when waiting is hopeless."""
         now = time.monotonic()
-        if self._submitted < self._count:
+        if self.submitting:
             self._submit()
         for job in list(self._jobs):
             if any(name == job.name or name.startswith(f"{job.name}-") for name in worker_names):
@@ -94,8 +92,9 @@ class JobQueue:
             elif job.last_seen is not None and now - job.last_seen > _ABSENT_SECONDS:
                 self._replace(job)
         # Ever more rarely, since the queue's daemon serves everyone.
-        if now - self._listed_at > min(max(1.0, (now - self._submitted_at) / 4), _LONGEST_LISTING_PAUSE):
-            self._listed_at = now
+        pause = min(max(1.0, (now - self._submitted_at) / 4), _LONGEST_LISTING_PAUSE)
+        if not self.submitting and (self._listed_at < self._submitted_at or now - self._listed_at > pause):
+            self._listed_at = time.monotonic()
             self._drop_jobs_that_never_started()
 
     @property
@@ -137,7 +136,7 @@ class JobQueue:
                 job.listed = True
             elif job.listed or self._log_files(job):  # or else this site's listing may not show our jobs
                 self._cancel(job)
-        if not self._jobs and not self.submitting:
+        if not self._jobs:
             raise ModelError(
                 f"Job {job.handle.job_id}, the last of ours, left the queue before its worker connected. "
                 f"It was cancelled, or could not start Python, reach this host or see the shared folder "
@@ -160,6 +159,14 @@ class JobQueue:
     def cancel_jobs(self) -> None:
         for job in list(self._jobs):
             self._cancel(job)
+
+
+def _cluster_class(kind: str) -> Any:
+    # Its import would take over SIGINT, to exit with 0, and fails outside the main thread.
+    with mock.patch("signal.signal"):
+        import dask_jobqueue
+
+    return getattr(dask_jobqueue, f"{kind.upper()}Cluster")
 
 
 def _unfinished_jobs(kind: str) -> set[str] | None:

@@ -91,13 +91,12 @@ class JournalledGate(Gate):
         warnings = []
         if adopted := self.calls_by_purpose["adopted"]:
             warnings.append(
-                f"{cause}, so the replay asked for other points. {adopted} recorded evaluations of repeat "
-                f"{self._repeat} entered the design all the same, and count as calls."
+                f"{cause}, so the replay asked for other points. {adopted} recorded evaluations "
+                "entered the design all the same, and count as calls."
             )
         if unused := int(self._replay.unclaimed.sum()):
             warnings.append(
-                f"{cause}, so {unused} recorded evaluations of repeat {self._repeat} went unused. "
-                "They stay in the journal."
+                f"{cause}, so {unused} recorded evaluations went unused. They stay in the journal."
             )
         return warnings
 

@@ -68,9 +68,9 @@ class Worksheet:
         for id_, answer in sorted(self._answers.items()):
             question = self._questions[id_ - 1]
             if answer.filled and not (question.key in recorded and answer.repeats(recorded[question.key])):
-                error = f"Marked as failed in {PENDING_FILE}." if answer.g is None else None
+                cause = f"Marked as failed in {PENDING_FILE}." if answer.g is None else None
                 batch = Batch(question.origin, question.point[None], question.physical[None])
-                self._journal.append(batch, [Evaluation(answer.g, 0.0, error=error)])
+                self._journal.append(batch, [Evaluation(answer.g, 0.0, error=cause)])
         self._journal.read()
 
     def evaluate(self, batch: Batch, record: Recorder) -> None:

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
+from localsus_cli.evaluation.failures import seconds_of_doubt
 from localsus_cli.evaluation.journal import Batch
 from localsus_cli.evaluation.journalled import Recorder
 from localsus_cli.models.contract import Evaluation
@@ -97,7 +98,7 @@ class Pool:
     def _run(self, round_: _Round, rows: Indices) -> None:
         evaluations = self._runner.run(round_.physical[rows])
         # What a run gives after we have told it to end says nothing about the model.
-        if not self._stop.is_set():
+        if not self._stop.wait(seconds_of_doubt(evaluations)):
             round_.record(rows, evaluations)
             with self._changed:
                 round_.unfinished -= 1

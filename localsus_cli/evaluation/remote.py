@@ -1,6 +1,7 @@
 """What runs on a Dask worker. It imports no method, and so no torch."""
 
 import socket
+import time
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from threading import Lock
 
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
+from localsus_cli.evaluation.failures import seconds_of_doubt
 from localsus_cli.models.contract import Evaluation, Model
 from localsus_cli.models.processes import Stopped, stop_all
 
@@ -39,6 +41,7 @@ def evaluate(assignment: Assignment, physical: Array) -> list[Evaluation] | Mode
     except ModelError as error:
         return error
     # A solver that ended with its job has not failed.
+    time.sleep(seconds_of_doubt(evaluations))
     if get_worker().status in (Status.closing, Status.closed):
         raise Reschedule
     return evaluations

@@ -48,16 +48,15 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 def _places(cells: list[str], columns: Sequence[str]) -> dict[str, int]:
     # Case is forgiven only where it does not tell two columns apart, as it would an input G from g.
-    folded = [cell if cell in columns else cell.casefold() for cell in cells]
-    places = {}
-    for name in columns:
-        found = [place for place, cell in enumerate(cells) if cell == name]
-        found = found or [
-            place for place, cell in enumerate(folded) if cell == name.casefold() and cell not in columns
-        ]
-        if len(found) > 1:
+    known = set(columns)
+    spellings = {name.casefold(): name for name in columns}
+    names = [cell if cell in known else spellings.get(cell.casefold()) for cell in cells]
+    places: dict[str, int] = {}
+    for place, name in enumerate(names):
+        if name in places:
             raise ValueError(f"Two columns have the heading {quoted(name)}. Rename or delete one.")
-        places |= dict.fromkeys([name], found[0]) if found else {}
+        if name:
+            places[name] = place
     return places
 
 
@@ -69,12 +68,18 @@ def _row(number: int, cells: list[str], places: dict[str, int], width: int) -> R
 
 
 def readings(cell: str) -> dict[str, Decimal]:
-    """What a cell may mean, by its decimal mark: `1,250` is 1.25 by a comma and 1250 by a point."""
+    """What a cell may mean, by decimal mark: `1,250` is 1.25 by a comma and 1250 by a point.
+
+    A whole number is under the empty mark, and text has no reading.
+    """
     text = re.sub(r"""^'|^="(.*)"$""", r"\1", cell).translate(MINUS_SIGNS)
     if (match := _GROUPED.fullmatch(text)) and not _MAYBE_THOUSANDS.fullmatch(text):
         text = match[1].replace(match[2], "") + (match[3] or "")
-    value = parse_number(text, decimal_comma=True)
-    mark = "," if "," in text else "."
+    try:
+        value = parse_number(text, decimal_comma=True)
+    except ValueError:
+        return {}
+    mark = "".join(set(text) & set(".,"))
     try:
         plain = Decimal(text.replace(",", "."))  # keeps the number of digits that were written
     except ArithmeticError:

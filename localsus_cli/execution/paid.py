@@ -77,7 +77,7 @@ class PaidRepeats:
             max_calls=plan.max_calls,
             seed=plan.seed,
             batch_size=plan.settings.batch_size,
-            adopts=plan.method == "local",
+            adopts=plan.method in ("local", "published"),
         )
         handovers: dict[int, int] = {}
         while True:

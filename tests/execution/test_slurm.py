@@ -1,0 +1,128 @@
+"""dask-jobqueue and the ready scripts, on a real Slurm."""
+
+import re
+import signal
+import socket
+import sys
+import tempfile
+from pathlib import Path
+
+import distributed
+import pytest
+
+from localsus_cli import ConfigError, ModelError, analyse
+from tests import slurm
+from tests.analyses import Case, outcome, unbroken
+from tests.programs import is_running, script, wait_until
+from tests.support import ROOT
+
+pytestmark = pytest.mark.xdist_group("slurm")
+
+SCRIPTS = ROOT / "configs" / "slurm"
+QUEUE = {"jobs": 2, "memory": "1GB", "walltime": "00:20:00", "scheduler_options": {"host": "127.0.0.1"}}
+
+
+@pytest.fixture(scope="module")
+def daemons():
+    if reason := slurm.why_unavailable():
+        pytest.skip(reason)
+    # Not under pytest's folder, whose name may be too long for a socket.
+    with tempfile.TemporaryDirectory() as name, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SLURM_CONF", f"{name}/slurm.conf")
+        launcher = script(Path(name, "localsus"), f'exec "{sys.executable}" -m localsus_cli "$@"')
+        patch.setenv("LOCALSUS", str(launcher))
+        with slurm.running(Path(name)):
+            yield
+
+
+@pytest.fixture(autouse=True)
+def _empty_queue(daemons):
+    yield
+    slurm.cancel_all()
+
+
+def test_a_cancelled_job_is_replaced_and_its_run_is_no_crash(tmp_path):
+    model = {"command": "./solver.sh", "on_error": "fail"}
+    case = Case(tmp_path / "my runs" / "case 1", limit_state=model, cluster={"slurm": QUEUE | {"jobs": 1}})
+    case.hold_from(10)
+    with case.started() as process:
+        (solver,) = case.held()
+        slurm.ask("scancel", *slurm.jobs())
+        wait_until(lambda: not is_running(solver))
+        case.release()
+        assert process.wait(300) == 0, case.stderr()
+    assert outcome(case.report()) == unbroken()
+    assert len(case.calls()) == len(case.recorded()) + 1
+    assert "Waiting in the queue" in case.stderr()
+    wait_until(lambda: not slurm.jobs())
+
+
+def test_strangers_are_shut_out_and_a_signal_cancels_our_jobs(tmp_path):
+    case = Case(tmp_path, cluster={"slurm": QUEUE})
+    case.hold_from(1)
+    with case.started() as process:
+        solvers = case.held(2)
+        job_script = slurm.ask("scontrol", "write", "batch_script", slurm.jobs()[0], "-")
+        port = int(re.search(r"tls://127\.0\.0\.1:([0-9]+)", job_script)[1])
+        socket.create_connection(("127.0.0.1", port)).close()
+        with pytest.raises(OSError, match="Timed out|TLS|SSL"):
+            stranger = distributed.Security.temporary()
+            distributed.Client(f"tls://127.0.0.1:{port}", security=stranger, timeout=1, set_as_default=False)
+        process.terminate()
+        assert process.wait(120) == 128 + signal.SIGTERM
+    wait_until(lambda: not slurm.jobs() and not any(map(is_running, solvers)))
+    assert not list(case.output.glob("cluster/.dask-jobqueue*")), "the keys were left behind"
+
+
+def test_a_job_that_cannot_start_its_worker_stops_the_run_with_its_log(tmp_path):
+    case = Case(tmp_path, cluster={"slurm": QUEUE | {"python": "/no/such/python"}})
+    with pytest.raises(ModelError, match=r"(?s)before its worker connected.*/no/such/python: No such file"):
+        case.run()
+
+
+def test_a_job_cancelled_in_the_queue_stops_the_run(tmp_path):
+    case = Case(tmp_path, cluster={"slurm": QUEUE | {"queue": "closed", "jobs": 1}})
+
+    def cancel(event):
+        if "in the queue" in (event.notice or ""):
+            slurm.cancel_all()
+
+    with pytest.raises(ModelError, match="It was cancelled"):
+        case.run(progress=cancel)
+
+
+def test_a_refused_job_is_explained(tmp_path):
+    with pytest.raises(ConfigError, match=r"(?s)sbatch refused.*invalid partition"):
+        Case(tmp_path, cluster={"slurm": QUEUE | {"queue": "absent"}}).run()
+
+
+def test_the_example_config_runs():
+    changes = {"cluster.slurm.scheduler_options.host": "127.0.0.1", "cluster.slurm.jobs": 1}
+    settings = {"method": "standard", "samples_per_level": 30}
+    queued = analyse(SCRIPTS / "jobqueue.yaml", changes, **settings).report
+    here = analyse(SCRIPTS / "jobqueue.yaml", cluster=None, output="here", **settings).report
+    assert outcome(queued) == outcome(here)
+    assert queued["config"]["batch_size"] == 4
+
+
+def test_the_array_script_and_its_merge(tmp_path):
+    case = Case(tmp_path / "my runs")
+    assert "Submitted" in slurm.ask(SCRIPTS / "submit-array.sh", case.config, case.output, 2)
+    wait_until(lambda: not slurm.jobs())
+    assert outcome(case.report()) == unbroken(repeats=2)
+
+
+def test_the_single_job_resumes_after_its_wall_time(tmp_path):
+    case = Case(tmp_path)
+    case.hold_from(10)
+    job = slurm.ask(
+        "sbatch", "--parsable", "--cpus-per-task=3", SCRIPTS / "resume.sbatch", case.config
+    ).strip()
+    solvers = case.held(3)
+    slurm.ask("scancel", "--batch", "--signal=USR1", job)  # what Slurm sends before the wall time
+    wait_until(lambda: not any(map(is_running, solvers)))
+    case.release()
+    wait_until(lambda: (case.output / "report.json").exists())
+    assert outcome(case.report()) == unbroken()
+    assert case.report()["config"]["workers"] == 3
+    assert {line["sitting"] for line in case.recorded()} == {1, 2}

@@ -1,0 +1,83 @@
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from localsus_cli import ConfigError, ModelError, analyse
+from tests.analyses import NORMAL, Case, g, outcome, unbroken
+from tests.programs import script, wait_until
+
+SMALL = {"method": "standard", "samples_per_level": 50}
+
+
+def test_workers_change_nothing_and_the_count_is_the_models_own(tmp_path):
+    case = Case(tmp_path, workers=8, repeats=3)
+    result = case.run()
+    assert outcome(result.report) == unbroken(repeats=3)
+    assert len(set(case.calls())) == len(case.calls()) == result.calls
+
+
+def test_a_formulas_repeats_are_the_same_in_processes():
+    config = {"limit_state": {"benchmark": "four-branch"}, "repeats": 12, **SMALL}
+    events = []
+    parallel = analyse(config, workers=2, progress=events.append)
+    assert outcome(parallel.report) == outcome(analyse(config).report)
+    assert sum(event.calls for event in events if event.finished) == parallel.calls
+
+
+def test_a_formulas_failure_comes_back_from_its_process():
+    config = {"limit_state": {"expression": "log(u)"}, "inputs": {"u": NORMAL}, "repeats": 3, **SMALL}
+    with pytest.raises(ModelError, match=r"failed at u = -.*\ng is nan"):
+        analyse(config, workers=2)
+
+
+def test_a_slow_call_in_one_repeat_does_not_idle_the_others(tmp_path):
+    case = Case(tmp_path, limit_state={"command": "./first-waits.sh"}, workers=2, repeats=3)
+    waiting = "mkdir taken 2> /dev/null && while [ ! -e go ]; do sleep 0.05; done"
+    script(tmp_path / "first-waits.sh", f'cd "{tmp_path}"\n{waiting}\nexec ./solver.sh')
+    events = []
+    with ThreadPoolExecutor() as background:
+        running = background.submit(case.run, progress=events.append)
+        try:
+            wait_until(lambda: running.done() or sum(event.finished for event in events) == 2)
+        finally:
+            (tmp_path / "go").touch()
+        assert outcome(running.result().report) == unbroken(repeats=3)
+
+
+def test_a_vectorized_function_gets_whole_rounds_and_leaves_no_files(tmp_path):
+    sizes = []
+
+    def function(x):
+        sizes.append(len(x))
+        return g(*x.T)
+
+    result = analyse(function, inputs={"a": NORMAL, "b": NORMAL}, vectorized=True, p0=0.2, **SMALL)
+    assert outcome(result.report) == unbroken(samples_per_level=50)
+    assert (sum(sizes), len(sizes)) == (result.calls, result.report["runs"][0]["rounds"])
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_functions_journal_knows_the_values_that_it_closes_over():
+    seen = []
+
+    def run(limit):
+        function = lambda x: seen.append(x) or limit[0] - x[0]  # noqa: E731
+        return analyse(function, inputs={"u": NORMAL}, output="out", **SMALL)
+
+    assert run(np.array([2.0])).calls == run(np.array([2.0])).calls == len(seen)
+    with pytest.raises(ConfigError, match="Changed: function"):
+        run(np.array([2.5]))
+
+
+def test_a_script_needs_no_main_guard_and_importing_is_light(tmp_path):
+    (tmp_path / "study.py").write_text(
+        "import sys, localsus_cli\n"
+        "print('numpy' in sys.modules)\n"
+        f"result = localsus_cli.analyse(lambda x: 2 - x[0], inputs={{'u': {NORMAL}}}, workers=2, **{SMALL})\n"
+        "print(isinstance(result, localsus_cli.Result), result.status, 'torch' in sys.modules)\n"
+    )
+    finished = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True, timeout=300)
+    assert (finished.stdout, finished.stderr) == ("False\nTrue ok False\n", "")
