@@ -37,10 +37,11 @@ class PaidModel:
     adopts: bool  # whether the method takes recorded points that it did not ask for
 
 
-class Overdraft(Exception):
-    """The replay left the journal so late that its round and the recorded points exceed `max_calls`.
+class Diverged(Exception):
+    """The next round would pass by recorded points. Nothing was paid for it.
 
-    Nothing was paid. Run the method again with `handovers`: it then meets those points a round earlier.
+    Run the method again with `handovers`. It then adopts those points before it chooses that round,
+    so it asks for nothing that they already tell, and knows what is left of `max_calls`.
     """
 
     def __init__(self, handovers: dict[int, int]) -> None:
@@ -103,7 +104,8 @@ class JournalledGate(Gate):
     def _evaluate(self, points: Array, purpose: str) -> Array:
         positions = self._replay.find(points)
         missing = positions == MISSING
-        self._refuse_overdraft(int(missing.sum()))
+        if self._must_hand_over(positions):
+            raise Diverged(self._handovers | {self.rounds: self._replay.end_of_next_sitting()})
         self._replay.claim(positions)
         self._replay.pass_by(self._handovers.get(self.rounds + 1, 0))
         values = np.full(len(points), np.nan)
@@ -115,11 +117,12 @@ class JournalledGate(Gate):
             values[missing] = self._pay(batch, self.calls + int((~missing).sum()))
         return values
 
-    def _refuse_overdraft(self, new_points: int) -> None:
-        if self._model.adopts and new_points:
-            paid = self.calls + self._replay.unclaimed.sum()
-            if paid + new_points > self._max_calls:
-                raise Overdraft(self._handovers | {self.rounds: self._replay.end_of_next_sitting()})
+    def _must_hand_over(self, positions: Indices) -> bool:
+        if not (self._model.adopts and self._replay.would_pass_by(positions)):
+            return False
+        # A first round depends on no value, so it may as well be run, if the cap has room for it.
+        paid = self._replay.unclaimed.sum() + self.calls + (positions == MISSING).sum()
+        return self.rounds > 0 or (MISSING in positions and paid > self._max_calls)
 
     def _pay(self, batch: Batch, calls: int) -> Array:
         values = np.empty(len(batch.points))

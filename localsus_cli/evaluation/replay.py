@@ -50,10 +50,17 @@ class Replay:
                 taken.add(position)
         return positions
 
+    def would_pass_by(self, positions: Indices) -> bool:
+        ahead = self.frontier + np.flatnonzero(self.unclaimed[self.frontier : self._latest(positions)])
+        return not np.isin(ahead, positions).all()
+
     def claim(self, positions: Indices) -> None:
         self.unclaimed[positions[positions != MISSING]] = False
+        self.pass_by(self._latest(positions))
+
+    def _latest(self, positions: Indices) -> int:
         # A missing point is about to be recorded after everything else.
-        self.pass_by(len(self.entries) if (positions == MISSING).any() else positions.max(initial=0))
+        return len(self.entries) if MISSING in positions else int(positions.max(initial=0))
 
     def pass_by(self, position: int) -> None:
         self.frontier = max(self.frontier, int(position))

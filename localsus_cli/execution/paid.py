@@ -11,7 +11,7 @@ from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.callables import CallableModel, ProcessRunner
 from localsus_cli.evaluation.cluster import DaskRunner, Target
 from localsus_cli.evaluation.journal import Journal
-from localsus_cli.evaluation.journalled import Evaluator, JournalledGate, Overdraft, PaidModel
+from localsus_cli.evaluation.journalled import Diverged, Evaluator, JournalledGate, PaidModel
 from localsus_cli.evaluation.pending import Handed, Worksheet
 from localsus_cli.evaluation.pool import Halted, Pool, Runner
 from localsus_cli.evaluation.runners import ThreadRunner
@@ -86,8 +86,8 @@ class PaidRepeats:
             )
             try:
                 result = run_repeat(plan, repeat, gate, lambda progress: update(progress=progress))
-            except Overdraft as overdraft:
-                handovers = overdraft.handovers
+            except Diverged as divergence:
+                handovers = divergence.handovers
             else:
                 update(finished=True)
                 return result

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli.evaluation.journal import Journal
-from localsus_cli.evaluation.journalled import JournalledGate, Overdraft, PaidModel
+from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
 from localsus_cli.inputs.joint import standard_normal_inputs
 from localsus_cli.models.contract import Evaluation
 
@@ -25,8 +25,8 @@ class Sitting:
                 try:
                     self.adopted = [self._ask(points, adopts) for points in rounds]
                     break
-                except Overdraft as overdraft:
-                    handovers = overdraft.handovers
+                except Diverged as divergence:
+                    handovers = divergence.handovers
 
     def _ask(self, points, adopts):
         points = np.array(points[: int(min(len(points), self.gate.remaining))], float)
@@ -48,10 +48,10 @@ def test_a_faithful_replay_pays_nothing_and_counts_the_same(tmp_path):
     assert (again.gate.calls, again.gate.rounds, again.gate.model_seconds) == (4, 3, 4.0)
 
 
-def test_a_divergent_replay_adopts_what_it_passed_by(tmp_path):
+def test_a_divergent_replay_adopts_the_rest_before_it_pays(tmp_path):
     Sitting(tmp_path, [[1, 2], [3], [4]])
     other = Sitting(tmp_path, [[1, 2], [5], [3, 6]])
-    assert (other.paid, other.adopted) == ([5, 6], [[], [3, 4], []])
+    assert (other.paid, other.adopted) == ([5, 6], [[3, 4], [], []])
     assert other.gate.calls_by_purpose == {"test": 4, "adopted": 2}
     assert "2 recorded evaluations entered the design" in other.gate.warnings()[0]
 

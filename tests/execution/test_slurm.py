@@ -65,7 +65,7 @@ def test_strangers_are_shut_out_and_a_signal_cancels_our_jobs(tmp_path):
         job_script = slurm.ask("scontrol", "write", "batch_script", slurm.jobs()[0], "-")
         port = int(re.search(r"tls://127\.0\.0\.1:([0-9]+)", job_script)[1])
         socket.create_connection(("127.0.0.1", port)).close()
-        with pytest.raises(OSError, match="Timed out|TLS|SSL"):
+        with pytest.raises(OSError, match=r"Timed out|TLS|SSL"):
             stranger = distributed.Security.temporary()
             distributed.Client(f"tls://127.0.0.1:{port}", security=stranger, timeout=1, set_as_default=False)
         process.terminate()
