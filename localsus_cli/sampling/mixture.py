@@ -8,6 +8,16 @@ WIDE_SCALES = np.array([1.0, 1.7, 2.5, 3.5])
 WIDE_SHARE = 0.4
 
 
+def sample_in_subspace(
+    generator: np.random.Generator, centres: Array, basis: Array, count: int
+) -> tuple[Array, Array]:
+    """The mixture along the orthonormal columns of `basis`, and the standard normal across them."""
+    coordinates, weights = sample_mixture(generator, centres @ basis, count)
+    points = generator.standard_normal((count, len(basis)))
+    points += (coordinates - points @ basis) @ basis.T
+    return points, weights
+
+
 def sample_mixture(generator: np.random.Generator, centres: Array, count: int) -> tuple[Array, Array]:
     """Points, and weights that make them a sample of the standard normal.
 

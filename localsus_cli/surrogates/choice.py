@@ -13,6 +13,7 @@ from localsus_cli.surrogates.projection import starting_directions
 from localsus_cli.surrogates.surrogate import Surrogate
 
 FIT_POINTS = 400  # a fit costs the cube of this
+SETTLED_SIZE = 150  # beyond it a fresh start seldom beats the last optimum
 ITERATIONS = 60
 PROJECTION_ITERATIONS = 100
 PROJECTION_FROM_DIMENSION = 5
@@ -30,27 +31,37 @@ class KernelChoice:
     def current(self) -> Hyperparameters:
         return self.fits[self.chosen]
 
-    def refit(self, points: Array, values: Array) -> None:
+    def refit(self, points: Array, values: Array, surprised: bool) -> None:
         count, dimension = points.shape
         self.unit = self.unit or float(np.median(np.abs(values)))
         if len(self.fits) > 1:
             self.chosen = int(np.argmin([self.held_out_error(fit, points, values) for fit in self.fits]))
-        all_points, all_values = torch.from_numpy(points), torch.from_numpy(values)
-        rows = spread_rows(count, max(FIT_POINTS, dimension + FIT_POINTS // 2))
+        design = torch.from_numpy(points), torch.from_numpy(values)
 
-        def climb(earlier: list[Hyperparameters], fresh_metric: Tensor, iterations: int) -> Hyperparameters:
-            starts = [(START, fresh_metric), *((fit.scalars, fit.raw_metric) for fit in earlier)]
-            ends = [
-                fit_hyperparameters(all_points[rows], all_values[rows], self.unit, *start, iterations)
-                for start in starts
-            ]
-            return max(ends, key=lambda fit: fit.log_posterior)
+        starts = [(fit.scalars, fit.raw_metric) for fit in self.fits[:1]]
+        if not starts or surprised or count < SETTLED_SIZE:
+            starts.append((START, torch.zeros(dimension, dtype=torch.float64)))
+        fits = [self.best_fit(*design, max(FIT_POINTS, dimension + FIT_POINTS // 2), starts, ITERATIONS)]
 
-        fits = [climb(self.fits[:1], torch.zeros(dimension, dtype=torch.float64), ITERATIONS)]
-        if dimension >= PROJECTION_FROM_DIMENSION and len(rows) >= 2 * dimension + 50:
-            directions = starting_directions(all_points, fits[0].warp.apply(all_values), PROJECTION_COLUMNS)
-            fits.append(climb(self.fits[1:], directions * math.sqrt(dimension), PROJECTION_ITERATIONS))
+        # Directions show only at several points per input, so more inputs need a larger fit.
+        limit = min(max(FIT_POINTS, 5 * dimension), 2 * FIT_POINTS)
+        if dimension >= PROJECTION_FROM_DIMENSION and min(count, limit) >= 2.5 * dimension + 50:
+            directions = starting_directions(design[0], fits[0].warp.apply(design[1]), PROJECTION_COLUMNS)
+            starts = [(fit.scalars, fit.raw_metric) for fit in self.fits[1:]]
+            starts.append((START, directions * math.sqrt(dimension)))
+            fits.append(self.best_fit(*design, limit, starts, PROJECTION_ITERATIONS))
         self.fits, self.fitted_size = fits, count
+
+    def best_fit(
+        self, points: Tensor, values: Tensor, limit: int, starts: list[tuple[Tensor, Tensor]], iterations: int
+    ) -> Hyperparameters:
+        rows = spread_rows(len(points), limit)
+        if values[rows].std() == 0:
+            rows = torch.cat([rows, torch.stack([values.argmin(), values.argmax()])]).unique()
+        ends = [
+            fit_hyperparameters(points[rows], values[rows], self.unit, *start, iterations) for start in starts
+        ]
+        return max(ends, key=lambda fit: fit.log_posterior)
 
     def held_out_error(self, fit: Hyperparameters, points: Array, values: Array) -> float:
         """The typical error at the points that came after the fit.

@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from localsus_cli.surrogates.neighbours import squared_distances
+
 
 def embed(points: Tensor, metric: Tensor) -> Tensor:
     """Points in units of the length scales. The metric is a scale per input, or a `(d, r)` projection."""
@@ -50,6 +52,20 @@ class Kernel:
         square, cube = square / math.sqrt(2), cube / math.sqrt(6)
         horner = torch.addcmul(square, points, cube).mul_(points).add_(linear - 3 * cube).mul_(points)
         return horner.sum(dim=1) + (coefficients[0] - square.sum())
+
+    def trend_gradient(self, points: Tensor, coefficients: Tensor) -> Tensor:
+        linear, square, cube = coefficients[1:].view(3, -1) * self.trend_scales
+        return linear + math.sqrt(2) * square * points + math.sqrt(1.5) * cube * (points.square() - 1)
+
+    def stationary_gradient(self, points: Tensor, embedded_design: Tensor, weights: Tensor) -> Tensor:
+        """Of the Matérn parts between `points` and a design, summed with `weights`."""
+        embedded = self.embed(points)
+        distances = squared_distances(embedded, embedded_design).sqrt_()
+        smooth = self.smooth * 5 / 3 * (1 + math.sqrt(5) * distances) * (-math.sqrt(5) * distances).exp()
+        rough = self.rough * self.rough_rate * (-self.rough_rate * distances).exp() / distances
+        pulls = (smooth + torch.where(distances > 1e-5, rough, 0.0)) * weights
+        gradient = pulls @ embedded_design - pulls.sum(dim=1, keepdim=True) * embedded
+        return gradient * self.metric if self.metric.ndim == 1 else gradient @ self.metric.T
 
     def stationary(self, squared_distances: Tensor) -> Tensor:
         """The Matérn parts. Overwrites its argument."""

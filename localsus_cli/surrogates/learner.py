@@ -34,6 +34,7 @@ class Learner:
         self.record = Record()
         self._choice = KernelChoice()
         self._unwidened_errors = np.empty(0)
+        self._surprised = False  # since the last fit
 
     def trained(self) -> Surrogate:
         if self.surrogate is None:
@@ -59,23 +60,24 @@ class Learner:
         if not rows:
             return
         points, values = points[rows], values[rows]
-        surprised = False
         if self.surrogate is not None:
             errors = self.errors(points, values)
-            surprised = bool(errors.max() > SURPRISE)
+            self._surprised |= bool(errors.max() > SURPRISE)
             if typical:
                 self._unwidened_errors = np.append(self._unwidened_errors, errors * self.surrogate.widening)
                 self.record = self.record.extended(self.surrogate, points, values)
         self.points = np.concatenate([self.points, points])
         self.values = np.concatenate([self.values, values])
-        self._update(SURPRISED_REFIT_GROWTH if surprised else REFIT_GROWTH)
+        self._update()
 
-    def _update(self, refit_growth: float) -> None:
+    def _update(self) -> None:
         training = self._training_values()
         if np.ptp(training) <= 1e-12 * np.abs(training).max():
             return
-        if len(training) >= refit_growth * self._choice.fitted_size:
-            self._choice.refit(self.points, training)
+        growth = SURPRISED_REFIT_GROWTH if self._surprised else REFIT_GROWTH
+        if len(training) >= growth * self._choice.fitted_size:
+            self._choice.refit(self.points, training, self._surprised)
+            self._surprised = False
         widening = widening_for(self._unwidened_errors[-max(12, len(training) // 5) :])
         # Crashes may strike anywhere, so after the first no predicted failure is certain.
         survival = (

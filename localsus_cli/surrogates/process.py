@@ -75,6 +75,11 @@ class WholeProcess:
             deviations.append(((variances + self.kernel.nugget) * scales).sqrt_())
         return torch.cat(means), torch.cat(deviations)
 
+    def gradient(self, points: Tensor) -> Tensor:
+        """Of the mean."""
+        from_trend = self.kernel.trend_gradient(points, self.coefficients)
+        return from_trend + self.kernel.stationary_gradient(points, self.embedded, self.weights)
+
     def covariance(self, points: Tensor) -> Tensor:
         """The posterior covariance of evaluations at `points`, before any local scaling."""
         cross = self.kernel.stationary(squared_distances(self.kernel.embed(points), self.embedded))
@@ -112,6 +117,9 @@ class LocalProcess:
         ]
         residuals, deviations = (torch.cat(part)[:, 0] for part in zip(*parts, strict=True))
         return self.coarse.trend(points) + residuals, deviations
+
+    def gradient(self, points: Tensor) -> Tensor:
+        return self.coarse.gradient(points)
 
     def covariance(self, points: Tensor) -> Tensor:
         return self.coarse.covariance(points)

@@ -21,6 +21,7 @@ class Surrogate:
         self.hyperparameters = hyperparameters
         self.widening = widening  # of the deviations, after predictions that missed
         self.survival = survival  # the chance that a predicted failure doesn't crash and so count as safe
+        self.failing_points = points[values <= 0]
         targets = hyperparameters.warp.apply(torch.from_numpy(values))
         self.process = condition(hyperparameters.kernel, torch.from_numpy(points), targets)
 
@@ -30,6 +31,9 @@ class Surrogate:
     def predict(self, points: Array) -> tuple[Array, Array]:
         mean, deviation = self.process.predict(torch.from_numpy(points))
         return mean.numpy(), np.maximum(self.widening * deviation.numpy(), 1e-12)
+
+    def gradient(self, points: Array) -> Array:
+        return self.process.gradient(torch.from_numpy(points)).numpy()
 
     def covariance(self, points: Array) -> Array:
         return self.process.covariance(torch.from_numpy(points)).numpy()

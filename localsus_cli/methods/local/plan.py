@@ -30,6 +30,10 @@ class Plan:
     def probes(self) -> int:
         return max(min(8 + 4 * self.dimension, 40), self.settings.batch_size)
 
+    @property
+    def offspring(self) -> int:
+        return max(min(6 + self.dimension, 40), self.settings.batch_size)
+
     def levels(self, probability: float) -> int:
         """How many levels standard subset simulation may need, if P_F is within a factor two of this."""
         return math.ceil(math.log(max(probability / 2, 1e-8)) / math.log(self.settings.p0))
@@ -57,7 +61,7 @@ class Plan:
         """The size of a correction. While calls are few, precision is cheap and it aims well under target."""
         share = min(0.7, 0.4 * max(1, calls / 60) ** 0.3)
         needed = min(doubt / (share * self.settings.target_cov), 1e4) ** 2
-        return max(FEWEST_CHECKS, self.settings.batch_size, math.ceil(needed))
+        return max(FEWEST_CHECKS, self.settings.batch_size, calls // 10, math.ceil(needed))
 
     def is_settled(self, doubt: float, calls: int) -> bool:
         """Whether correcting the surrogate is now cheaper than improving it."""

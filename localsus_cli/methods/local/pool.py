@@ -36,11 +36,11 @@ class Pool:
 
     @cached_property
     def depths(self) -> Array:
-        """The probability of a lower prediction than each point's, and at least that of failure."""
+        """The probability of a lower prediction than each point's, and at least that of failure or doubt."""
         order = np.argsort(self.mean)
         depths = np.empty_like(self.weights)
         depths[order] = np.cumsum(self.weights[order])
-        return depths + self.probability + 1e-100
+        return depths + self.probability + self.weights @ self.doubts + 1e-100
 
     @cached_property
     def check_shares(self) -> Array:

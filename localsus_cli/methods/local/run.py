@@ -5,17 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, Progress, ProgressCallback
 from localsus_cli.methods.local import selection, summary
 from localsus_cli.methods.local.correction import Correction, correct, draw_checks
 from localsus_cli.methods.local.plan import FEWEST_CHECKS, Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool
 from localsus_cli.methods.local.sampler import Sampler
-from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.study import SCREEN_FROM_DIMENSION, Study
 from localsus_cli.methods.standard import ModelResponse, run_levels
 from localsus_cli.surrogates.surrogate import Surrogate
 
 PROBING_ROUNDS = 4
+GENERATIONS = 6
 SEARCH_SAMPLES = 300  # per level, when the model itself must lead the way to a first failure
 SEARCH_POINTS_LEARNED = 200
 
@@ -129,12 +131,28 @@ class LocalRun:
             points = selection.probes(self.generator, self.pool, learner.surrogate, learner.points, count)
             if len(points) == 0:
                 return
-            surprises = self.study.probe(points)
-            self.look("probe")
-            self.descend()
+            _, surprises = self.study.probe(points)
+            self.follow(points[surprises])
             if not surprises.any():
                 return
         self.caveats.append(summary.LATE_MODE)
+
+    def follow(self, failures: Array) -> None:
+        """Trace failures that came as a surprise until the surrogate foresees their kind, then refine.
+
+        From a few far points it would learn a small pocket of failure, and be sure that there is no more.
+        """
+        calm_generations = 0
+        for _ in range(GENERATIONS if self.plan.dimension >= SCREEN_FROM_DIMENSION else 0):
+            count = min(self.plan.offspring, self.calls_left // 3)
+            if len(failures) == 0 or count == 0 or calm_generations == 2:
+                break
+            points = selection.offspring(self.generator, failures, count)
+            values, surprises = self.study.probe(points)
+            calm_generations = 0 if surprises.any() else calm_generations + 1
+            failures = points[values <= 0]
+        self.look("probe")
+        self.descend()
 
     def estimate(self) -> Estimate:
         """Stage 3: correct the frozen surrogate. A pass that misses the target serves as refinement."""
@@ -145,9 +163,10 @@ class LocalRun:
             affordable = self.calls_left >= max(len(correction.rows), self.settings.batch_size)
             if correction.cov <= self.settings.target_cov or not affordable:
                 return summary.corrected(correction, self.study, self.sampler.levels, self.plan, self.caveats)
-            self.study.learn(correction.pool.points[correction.rows], correction.values, typical=True)
-            self.look("descend")
-            self.descend()
+            points = correction.pool.points[correction.rows]
+            surprises = self.study.surprises(points, correction.values)
+            self.study.learn(points, correction.values, typical=True)
+            self.follow(points[surprises])
 
     def is_too_poor(self, pool: Pool) -> bool:
         if self.plan.samples_per_level(pool.probability, self.calls_left) < SEARCH_SAMPLES / 2:

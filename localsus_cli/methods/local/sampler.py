@@ -8,15 +8,16 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool, merge
-from localsus_cli.sampling.mixture import sample_mixture
+from localsus_cli.sampling.mixture import sample_in_subspace
 from localsus_cli.sampling.resampling import normalised, systematic_draws, thin
 from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
 from localsus_cli.surrogates.surrogate import Surrogate
 
-MIXTURE_UP_TO_DIMENSION = 10
+MOST_DIRECTIONS = 10  # in more, the mixture's weights grow too uneven
+GRADIENT_POINTS = 64
 CENTRES = 32
 QUICK_MIXTURE_SAMPLES = 4000
-MIXTURE_SAMPLES = 20_000
+MIXTURE_SAMPLES = 12_000
 SUBSET_SAMPLES = 4000
 KEPT_POINTS = 3000
 MOST_REPLICATES = 25  # at the default target_cov; it bounds the method's own time
@@ -28,34 +29,52 @@ class Sampler:
         self.generator = generator
         self.plan = plan
         self.settings = plan.settings
-        self.by_mixture = plan.dimension <= MIXTURE_UP_TO_DIMENSION
         self.levels: list[Level] = []  # of the latest subset simulation
 
     def quick(self, surrogate: Surrogate) -> Pool:
         """Enough to see where the doubt lies."""
         pool = self.from_subsets(surrogate, self.settings.samples_per_level)
-        if not self.by_mixture:
+        basis = self.active_directions(surrogate, pool)
+        if basis is None:
             return pool
         # A first mixture finds what the levels were led away from; the second is centred on all of it.
-        wide = self.from_mixture(surrogate, pool, QUICK_MIXTURE_SAMPLES)
-        return self.from_mixture(surrogate, wide, QUICK_MIXTURE_SAMPLES)
+        wide = self.from_mixture(surrogate, pool, basis, QUICK_MIXTURE_SAMPLES // 2)
+        return self.from_mixture(surrogate, wide, basis, QUICK_MIXTURE_SAMPLES)
 
     def precise(self, surrogate: Surrogate, guide: Pool, checks: int) -> Pool:
-        """Independent replicates, until their noise is well under the target and they can serve `checks` model calls."""
+        """Independent replicates, until their noise is well under target and they can serve `checks` calls."""
+        basis = self.active_directions(surrogate, guide)
+        cov = self.settings.target_cov * (0.4 if basis is None else 0.25)
         most = math.ceil(MOST_REPLICATES * self.plan.effort)
-        cov = self.settings.target_cov * (0.25 if self.by_mixture else 0.4)
-        kept = max(KEPT_POINTS * MOST_REPLICATES // most, 500)
+        kept = max(round(KEPT_POINTS / self.plan.effort), 500)
         pools: list[Pool] = []
         while len(pools) < most:
-            if self.by_mixture:
-                pool = self.from_mixture(surrogate, guide, MIXTURE_SAMPLES)
-            else:
+            if basis is None:
                 pool = self.from_subsets(surrogate, max(SUBSET_SAMPLES, self.settings.samples_per_level))
+            else:
+                pool = self.from_mixture(surrogate, guide, basis, MIXTURE_SAMPLES)
             pools.append(self.thinned(pool, kept))
-            precise = math.sqrt(sum(p.variance for p in pools)) <= cov * sum(p.probability for p in pools)
+            noise = math.sqrt(sum(each.variance for each in pools))
+            precise = noise <= cov * sum(each.probability for each in pools)
             if precise and len(pools) >= max(2, POINTS_PER_CHECK * checks / kept):
                 break
         return merge(pools)
+
+    def active_directions(self, surrogate: Surrogate, pool: Pool) -> Array | None:
+        """Orthonormal columns along which the surrogate's failures lie, or None if they are too many."""
+        if self.plan.dimension <= MOST_DIRECTIONS:
+            return np.eye(self.plan.dimension)
+        # True failures stand for the modes that the levels were led away from.
+        known = surrogate.failing_points
+        known = known[:: math.ceil(len(known) / GRADIENT_POINTS) or 1]
+        sampled = pool.points[systematic_draws(self.generator, pool.check_shares, GRADIENT_POINTS)]
+        gradients = surrogate.gradient(np.concatenate([sampled, known]))
+        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
+        _, singular_values, directions = np.linalg.svd(gradients, full_matrices=False)
+        shares = normalised(singular_values**2)[:MOST_DIRECTIONS]
+        if shares.sum() < 0.9:
+            return None
+        return directions[: np.count_nonzero(shares > 0.003)].T
 
     def from_subsets(self, surrogate: Surrogate, count: int) -> Pool:
         # The chains follow the mean, which is several times cheaper than the variance.
@@ -75,10 +94,10 @@ class Sampler:
             surrogate, np.concatenate(points), np.concatenate(weights), np.concatenate(families), count
         )
 
-    def from_mixture(self, surrogate: Surrogate, guide: Pool, count: int) -> Pool:
+    def from_mixture(self, surrogate: Surrogate, guide: Pool, basis: Array, count: int) -> Pool:
         shares = normalised(guide.weights * guide.failure_chances) + guide.check_shares
         centres = guide.points[systematic_draws(self.generator, shares, CENTRES)]
-        points, weights = sample_mixture(self.generator, centres, count)
+        points, weights = sample_in_subspace(self.generator, centres, basis, count)
         return predicted_pool(surrogate, points, weights, np.arange(count), count)
 
     def thinned(self, pool: Pool, count: int) -> Pool:

@@ -7,12 +7,14 @@ from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.methods.local.pool import Pool
+from localsus_cli.sampling.chains import propose
 from localsus_cli.sampling.resampling import systematic_draws
 from localsus_cli.surrogates.surrogate import Surrogate
 
 CANDIDATES = 300
 LARGEST_GREEDY_BATCH = 160  # the choice costs the cube of the batch, and matters less as it grows
 MIRRORS = 3
+OFFSPRING_STEP_SIZE = 0.55
 RAREST_PROBED = 1e-12
 MISSABLE_SHARE = 0.05  # of P_F: probes reach out to where a mode could still hold this much
 
@@ -70,6 +72,12 @@ def probes(
     mirrors = safe(mirrors)[:count]
     spread = farthest_first(safe(candidates), np.concatenate([design, mirrors]), count - len(mirrors))
     return np.concatenate([mirrors, spread])
+
+
+def offspring(generator: np.random.Generator, parents: Array, count: int) -> Array:
+    """Markov moves from failures that came as a surprise. They drift to where that mode is most likely."""
+    points = parents[generator.permutation(count) % len(parents)]
+    return propose(generator, points, OFFSPRING_STEP_SIZE)
 
 
 def farthest_first(candidates: Array, known: Array, count: int) -> Array:

@@ -32,20 +32,26 @@ class Study:
     def evaluate(self, points: Array, purpose: str, typical: bool) -> None:
         self.learn(points, self.limit_state(points, purpose), typical)
 
-    def probe(self, points: Array) -> Mask:
-        """Evaluate points that the surrogate calls safe, and tell which failed although it was sure."""
-        values = self.limit_state(points, "probes")
-        surrogate = self.learner.surrogate
-        if surrogate is None:
-            self.learn(points, values, typical=False)
-            return np.zeros(len(points), dtype=bool)
-        mean, deviation = surrogate.predict(points)
-        truth = surrogate.warp(values)
-        # A far point that the surrogate gets wrong, but that is still well safe, would only blur it.
-        kept = (np.abs(truth - mean) < 3 * deviation) | (truth < mean / 2)
-        kept |= self.limit_state.dimension < SCREEN_FROM_DIMENSION
-        self.learn(points[kept], values[kept], typical=False)
+    def surprises(self, points: Array, values: Array) -> Mask:
+        """Which points failed although the surrogate was sure that they were safe."""
+        if self.learner.surrogate is None:
+            return values <= 0
+        mean, deviation = self.learner.surrogate.predict(points)
         return (values <= 0) & (mean > SURE * deviation)
+
+    def probe(self, points: Array) -> tuple[Array, Mask]:
+        """Evaluate points that the surrogate didn't ask for. Returns their values and the surprises."""
+        values = self.limit_state(points, "probes")
+        surprises = self.surprises(points, values)
+        kept = np.ones(len(points), dtype=bool)
+        surrogate = self.learner.surrogate
+        if surrogate is not None and self.limit_state.dimension >= SCREEN_FROM_DIMENSION:
+            # A far point that the surrogate gets wrong, but that is still well safe, would only blur it.
+            mean, deviation = surrogate.predict(points)
+            truth = surrogate.warp(values)
+            kept = (np.abs(truth - mean) < 3 * deviation) | (truth < np.abs(mean) / 2)
+        self.learn(points[kept], values[kept], typical=False)
+        return values, surprises
 
     def misjudges_failure(self) -> bool:
         """Whether the surrogate has lately foreseen several times more or fewer failures than came."""
