@@ -77,7 +77,7 @@ class Log:
             if event.notice:
                 self._write(event.notice)
             return
-        stage = event.progress and (event.progress.stage, event.progress.level)
+        stage = (event.progress.stage, event.progress.level) if event.progress else None
         is_news = event.finished or (event.total_repeats == 1 and stage != self._stage)
         self._stage = stage
         if is_news or time.monotonic() - self._last_line > _LOG_SECONDS:

@@ -29,6 +29,7 @@ def describe_inputs(inputs: "Inputs") -> Record:
     return {
         "names": inputs.names,
         "random_names": inputs.random_names,
+        "correlated": bool(inputs.correlation),
         "stds": [stds[column] for column in inputs.random_columns],
         "variables": [vars(variable) for variable in variables],
     }

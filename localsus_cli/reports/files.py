@@ -1,6 +1,8 @@
 """The files of an output folder."""
 
+import contextlib
 import json
+from collections.abc import Iterator
 from pathlib import Path
 
 from localsus_cli.errors import ConfigError
@@ -30,12 +32,18 @@ def write_reports(result: Result, folder: Path) -> None:
         # Last, so that whoever waits for this file finds the others too.
         REPORT_FILE: report_json(result.report),
     }
-    try:
+    with writing_to(folder):
         # A page drawn from an earlier result must not pass for this one's.
         (folder / PAGE_FILE).unlink(missing_ok=True)
         for name, content in contents.items():
             write_atomically(folder / name, content)
         (folder / STATUS_FILE).unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise ConfigError(
             f"Cannot write the reports to {folder}: {error.strerror}. "

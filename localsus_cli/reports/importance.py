@@ -35,7 +35,6 @@ class Shift:
 
     mean: Array
     variance: Array  # the change from 1
-    independent_samples: float  # as the noise suggests
 
     @property
     def active(self) -> Mask:
@@ -87,13 +86,12 @@ def find_shift(moments: Moments) -> Shift:
     return Shift(
         np.where(pinned, moments.mean, _shrink(moments.mean, mean_noise)),
         np.where(pinned, change, _shrink(change, variance_noise)),
-        2 / variance_noise**2,
     )
 
 
 def _shrink(values: Array, noise: float) -> Array:
     """Keep what chance can't explain. Pull the rest together, by empirical Bayes, often to zero."""
-    ordinary = np.abs(values) < noise * (1 + math.sqrt(2 * math.log(len(values))))
+    ordinary = np.abs(values) < noise * (1 + math.sqrt(2 * math.log(max(len(values), 3))))
     bulk = values[ordinary]
     if not len(bulk):
         return values

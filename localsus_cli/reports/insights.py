@@ -42,18 +42,19 @@ def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None) ->
     }
     if failures and pf:
         inputs = evidence["inputs"]
-        insights["importance"] = _importance(failures, shares, inputs["random_names"], pf)
+        insights["importance"] = _importance(failures, shares, inputs, pf)
         insights["modes"] = _modes(failures, shares, inputs, pf)
         insights["sensitivities"] = _sensitivities(failures, shares, inputs, pf)
     return insights
 
 
-def _importance(failures: Sequence[Record], shares: Array, names: list[str], pf: float) -> list[Record]:
+def _importance(failures: Sequence[Record], shares: Array, inputs: Record, pf: float) -> list[Record]:
     stored = [each["moments"] for each in failures]
     moments = [Moments(np.array(each["mean"]), np.array(each["square"]), each["count"]) for each in stored]
     shift = find_shift(pool_moments(moments, shares))
     beta = reliability_index(pf) or 0.0
-    importances = shift.shares(beta).tolist()
+    # The shifts of correlated inputs need not add up to any known total.
+    names, importances = inputs["random_names"], shift.shares(0.0 if inputs["correlated"] else beta).tolist()
     rows = [
         {"input": name, "share": share, "fails_when": _fails_when(mean, variance, beta)}
         for name, share, mean, variance in zip(names, importances, shift.mean, shift.variance, strict=True)
@@ -62,7 +63,7 @@ def _importance(failures: Sequence[Record], shares: Array, names: list[str], pf:
 
 
 def _fails_when(mean: float, variance_change: float, beta: float) -> str | None:
-    if mean**2 < -variance_change / 4:
+    if mean**2 < -variance_change / 4 and (variance_change < -0.5 or not mean):
         return "central"
     # A mode on one side only moves the mean by its share of beta, and the variance by about beta times that.
     if mean and abs(mean) * max(beta, 2.0) > 0.6 * variance_change:
@@ -93,7 +94,7 @@ def _modes(failures: Sequence[Record], shares: Array, inputs: Record, pf: float)
     rings = np.array([each["modes"][0]["surrounds"] for each in failures])
     heard = rings if rings.mean() >= 0.3 else ~rings
     groups: list[Sightings] = []
-    for index in np.flatnonzero(heard):
+    for index in np.flatnonzero(heard).tolist():
         free = list(groups)  # two modes of one repeat are never the same
         for mode in failures[index]["modes"]:
             group = max(free, key=lambda group: _likeness(group, mode), default=None)

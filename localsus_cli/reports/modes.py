@@ -34,8 +34,9 @@ def find_modes(failures: WeightedSamples) -> list[Mode]:
     """The modes among distinct failure samples, largest first."""
     pf = float(failures.weights.sum())
     moments = measure_moments(failures.points, failures.weights)
+    at_medians = [Mode(1.0, np.zeros_like(moments.mean), moments.mean)]
     if pf > 0.9:
-        return [Mode(1.0, np.zeros_like(moments.mean), moments.mean)]
+        return at_medians
     samples, shift = thin(failures, _MOST_SAMPLES), find_shift(moments)
     beta = max(0.0, -float(special.ndtri(pf)))
     columns = _active_columns(samples, shift, beta)
@@ -51,6 +52,8 @@ def find_modes(failures: WeightedSamples) -> list[Mode]:
         members = take(samples, rows, samples.weights[rows])
         centre = np.average(members.points, axis=0, weights=members.weights)
         modes.append(Mode(members.weights.sum() / pf, _most_likely_point(members, basis, columns), centre))
+    if pf > 0.5 and min(np.linalg.norm(mode.point) for mode in modes) < 0.1:
+        return at_medians  # directions mean nothing there
     total = sum(mode.share for mode in modes)
     return sorted((replace(mode, share=mode.share / total) for mode in modes), key=lambda mode: -mode.share)
 
@@ -87,18 +90,26 @@ def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices,
     if len(columns) <= _MOST_DIRECTIONS:
         return _axes(samples, columns)
     # Related chains form clumps that pass for modes, so a single half-space gets the benefit of the doubt.
-    raw = unit(samples.weights @ samples.points)
-    # Shrinking may have left out many small effects, which together matter.
-    for ahead in [unit(shift.mean), raw] if np.linalg.norm(shift.mean) > 0.9 * beta else [raw]:
-        if quantile(samples.points @ ahead, samples.weights, 0.01) > 0.55 * beta:
-            return ahead[None]
+    mean = np.average(samples.points, axis=0, weights=samples.weights)
+    ahead = unit(shift.mean + _missing_part(mean - shift.mean, beta**2 + 1 - float(np.sum(shift.mean**2))))
+    if (
+        max(quantile(samples.points @ way, samples.weights, 0.01) for way in (ahead, unit(mean)))
+        > 0.55 * beta
+    ):
+        return ahead[None]
     few = thin(samples, max(300, 100_000 // len(columns)))
     scaled = few.points[:, columns] * np.sqrt(few.weights / few.weights.sum())[:, None]
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-    # The largest eigenvalue that noise alone gives (Marchenko and Pastur, 1967).
-    edge = (1 + math.sqrt(len(columns) / min(shift.independent_samples, len(scaled)))) ** 2
-    count = int(np.clip(np.sum(singular**2 > 1.1 * edge), 1, _MOST_DIRECTIONS))
+    # The spread of the lesser eigenvalues gives the largest that noise makes (Marchenko and Pastur, 1967).
+    eigenvalues = np.pad(singular**2, (0, len(columns) - len(singular)))
+    edge = (1 + math.sqrt(np.mean((eigenvalues[3:] - 1) ** 2))) ** 2
+    count = int(np.clip(np.sum(eigenvalues > 1.3 * edge), 1, _MOST_DIRECTIONS))
     return directions[:count] @ _axes(samples, columns)
+
+
+def _missing_part(rest: Array, missing_square: float) -> Array:
+    """Effects too small to show one by one may matter together. Keep as much as the distance calls for."""
+    return rest * np.clip(missing_square / (rest @ rest or 1.0), 0, 1)
 
 
 def _failing(samples: WeightedSamples) -> WeightedSamples:

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from localsus_cli.files import write_atomically
 from localsus_cli.reports import wording
-from localsus_cli.reports.files import PAGE_FILE
+from localsus_cli.reports.files import PAGE_FILE, writing_to
 from localsus_cli.reports.plots import draw_plots
 from localsus_cli.reports.record import Record
 from localsus_cli.reports.result import Result
@@ -42,12 +42,8 @@ def write_progress_page(lines: list[tuple[str, str]], state: str, folder: Path) 
 def _leading_inputs(insights: Record) -> list[Record]:
     """The inputs that get a row in the tables: the most important, and any that leads a mode."""
     in_modes = {name for mode in insights["modes"] for name in mode["leading_inputs"]}
-    rows = insights["importance"]
-    return [
-        row
-        for rank, row in enumerate(rows)
-        if len(rows) <= _MOST_ROWS or (rank < _MOST_ROWS and row["share"]) or row["input"] in in_modes
-    ]
+    named = in_modes | {row["input"] for row in wording.worth_naming(insights["importance"], _MOST_ROWS)}
+    return [row for row in insights["importance"] if row["input"] in named]
 
 
 def _write(folder: Path, template: str, **values: object) -> Path:
@@ -61,6 +57,7 @@ def _write(folder: Path, template: str, **values: object) -> Path:
     environment.filters.update(
         number=wording.number, percent=wording.percent, probability=wording.probability
     )
-    page = folder / PAGE_FILE
-    write_atomically(page, environment.get_template(template).render(wording=wording, **values))
-    return page
+    page = environment.get_template(template).render(wording=wording, **values)
+    with writing_to(folder):
+        write_atomically(folder / PAGE_FILE, page)
+    return folder / PAGE_FILE

@@ -11,9 +11,9 @@ from localsus_cli.reports import charts
 from localsus_cli.reports.charts import BLUE, GREY, INK, ORANGE
 from localsus_cli.reports.record import Z95, Record
 from localsus_cli.reports.result import Result
-from localsus_cli.reports.wording import percent
+from localsus_cli.reports.wording import percent, worth_naming
 
-MOST_BARS = 10
+_MOST_BARS = 10
 _MOST_DOTS = 1200
 _MOST_LINES = 20
 _FIRST_INPUT = 3  # a stored sample is its share, its source, its g, and then the inputs
@@ -23,14 +23,13 @@ def draw_plots(result: Result) -> dict[str, str]:
     """The SVG of each plot that this result has data for."""
     report, insights = result.report, result.report["insights"]
     plots = {}
-    if drivers := [row for row in insights["importance"] if row["share"]]:
-        rows = insights["importance"] if len(insights["importance"]) <= MOST_BARS else drivers
-        plots["importance"] = charts.svg(_importance, rows, bars=len(rows))
-        by_input = {row["input"]: row for row in insights["sensitivities"]}
-        if effects := [
-            by_input[row["input"]] for row in rows if by_input[row["input"]]["mean_effect"] is not None
-        ]:
-            plots["sensitivities"] = charts.svg(_sensitivities, effects[:MOST_BARS], bars=len(effects) + 1)
+    if any(row["share"] for row in insights["importance"]):
+        named = worth_naming(insights["importance"], _MOST_BARS)
+        rest = insights["importance"][len(named) :]
+        plots["importance"] = charts.svg(_importance, named, rest, bars=len(named) + bool(rest))
+        by_input = {row["input"]: row for row in insights["sensitivities"] if row["mean_effect"] is not None}
+        if effects := [by_input[row["input"]] for row in named if row["input"] in by_input]:
+            plots["sensitivities"] = charts.svg(_sensitivities, effects, bars=len(effects) + 1)
     examined = [entry["failures"] for entry in result.evidence["repeats"] if entry["failures"]]
     if samples := [sample for failures in examined for sample in failures["samples"]]:
         plots["modes"] = charts.svg(_failures, samples, result.evidence["inputs"]["names"], insights)
@@ -48,10 +47,9 @@ def draw_plots(result: Result) -> dict[str, str]:
     return plots
 
 
-def _importance(axes: Axes, rows: list[Record]) -> None:
-    named = rows if len(rows) <= MOST_BARS else rows[: MOST_BARS - 1]
+def _importance(axes: Axes, named: list[Record], rest: list[Record]) -> None:
     labels, shares = [row["input"] for row in named], [row["share"] for row in named]
-    if rest := rows[len(named) :]:
+    if rest:
         labels.append(f"{len(rest)} others")
         shares.append(sum(row["share"] for row in rest))
     bars = charts.labelled_bars(axes, labels, shares, [percent(share) for share in shares])

@@ -15,9 +15,9 @@ def distinct(samples: WeightedSamples) -> WeightedSamples:
     rows = np.flatnonzero(samples.weights > 0)
     rows = rows[np.argsort(~samples.evaluated[rows], kind="stable")]  # of two copies, keep an evaluated one
     first: dict[bytes, int] = {}
-    originals = [first.setdefault(samples.points[row].tobytes(), row) for row in rows]
+    originals = [first.setdefault(samples.points[row].tobytes(), row) for row in rows.tolist()]
     kept, copy_of = np.unique(originals, return_inverse=True)
-    return take(samples, kept, np.bincount(copy_of, samples.weights[rows]))
+    return take(samples, kept, np.bincount(copy_of, samples.weights[rows]).astype(float))
 
 
 def thin(samples: WeightedSamples, most: int) -> WeightedSamples:

@@ -93,19 +93,34 @@ def insight_lines(report: Record) -> list[tuple[str, str]]:
     if drivers and (effect := _sensitivity(insights["sensitivities"], drivers[0]["input"])):
         lines.append(("Sensitivity", effect))
     if insights["margin"] and (margin := insights["margin"]["tenfold"]):
-        lines.append(("Margin", f"adding {margin:.2g} to g would make failure ten times rarer"))
+        lines.append(("Margin", tenfold(margin)))
     if score := report["summary"]["surrogate"]:
         lines.append(("Surrogate", surrogate_record(score)))
     if insights["rests_on_surrogate"]:
-        lines.append(("" if score else "Surrogate", "the lines above rest on its predictions"))
+        lines.append(
+            ("" if score else "Surrogate", "drivers, modes, sensitivity and margin rest on its predictions")
+        )
     return lines
 
 
+def tenfold(margin: float) -> str:
+    return f"adding {number(float(f'{margin:.2g}'))} to g would make failure ten times rarer"
+
+
+def worth_naming(importance: list[Record], most: int) -> list[Record]:
+    """All the inputs if they are few; else the first whose effect shows, leaving room for a rest."""
+    if len(importance) <= most:
+        return importance
+    return ([row for row in importance if row["fails_when"]] or importance)[: most - 1]
+
+
 def _drivers(drivers: list[Record]) -> str:
-    named = drivers if len(drivers) <= _MOST_NAMED else drivers[: _MOST_NAMED - 1]
+    named = worth_naming(drivers, _MOST_NAMED)
     text = ", ".join(map(_driver, named))
     rest = drivers[len(named) :]
-    return text + (f", {len(rest)} others {percent(sum(row['share'] for row in rest))}" if rest else "")
+    return text + (
+        f", {counted(len(rest), 'other')} {percent(sum(row['share'] for row in rest))}" if rest else ""
+    )
 
 
 def _driver(row: Record) -> str:
@@ -147,8 +162,8 @@ def _sensitivity(sensitivities: list[Record], name: str) -> str | None:
     if row["mean_effect"] is None or row["std_effect"] is None:
         return None
     return (
-        f"P_F {row['mean_effect']:+.1f}% if the mean of {name} rises by 0.01 std, "
-        f"{row['std_effect']:+.1f}% if its std rises by 1%"
+        f"P_F {row['mean_effect']:+z.1f}% if the mean of {name} rises by 0.01 std, "
+        f"{row['std_effect']:+z.1f}% if its std rises by 1%"
     )
 
 

@@ -70,7 +70,7 @@ def test_a_terminal_gets_a_live_display(tmp_path):
     )
     os.close(terminal)
     shown = b""
-    with open(screen, "rb", buffering=0) as reader, pytest.raises(OSError, match="Input/output"):
+    with os.fdopen(screen, "rb", buffering=0) as reader, pytest.raises(OSError, match="Input/output"):
         while True:
             shown += reader.read(4096)
     assert process.wait() == 0

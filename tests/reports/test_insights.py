@@ -84,6 +84,12 @@ def test_importance_does_not_depend_on_the_order_of_correlated_inputs(generator)
     assert point_of(insights["modes"][0]) == pytest.approx([1.5 * np.sqrt(3)] * 2, rel=1e-4)
 
 
+def test_opposed_inputs_leave_no_blame_for_an_idle_one(generator):
+    samples = beyond_planes(generator, [0.2, 0.6, 0], 3.0)  # a + b with correlation -0.8
+    inputs = dict.fromkeys(["a", "b", "idle"], NORMAL)
+    assert shares(insights_of(samples, inputs=inputs, correlation=[["a", "b", -0.8]]))["idle"] < 0.05
+
+
 @pytest.mark.parametrize(("dimension", "rotated"), [(2, False), (300, False), (50, True)])
 def test_four_modes_have_their_shares_and_points(generator, dimension, rotated):
     normals = padded(BRANCHES, dimension)
@@ -119,6 +125,11 @@ def test_a_hypersphere_is_one_connected_mode(generator, dimension):
     (mode,) = insights_of(samples_of(points, 1e-6, inner - squares))["modes"]
     assert mode["surrounds"]
     assert mode["beta"] == pytest.approx(np.sqrt(inner), rel=1e-3)
+
+
+def test_a_design_that_fails_at_its_medians_has_one_mode_there(generator):
+    (mode,) = insights_of(beyond_planes(generator, [1], -1.0))["modes"]
+    assert mode["point"] == {"x[0]": 0}
 
 
 def test_repeats_that_each_lost_a_mode_find_all_together(generator):

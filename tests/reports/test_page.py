@@ -23,7 +23,8 @@ CASES = {
     "not-reached": ("1 + x[0]**2", 1, {"margin", "calls", "levels"}),
 }
 # The page allows no script, so a frame around it takes the measurements.
-PROBE = """<body onload="document.body.textContent = JSON.stringify([...document.querySelectorAll('iframe')].map(
+PROBE = """<body onload="document.body.textContent = JSON.stringify(
+[...document.querySelectorAll('iframe')].map(
   ({contentDocument: page}) => ({
     title: page.querySelector('h1').firstChild.data.trim(),
     foreign: page.querySelectorAll('script, link, img, iframe, object').length,

@@ -1,0 +1,27 @@
+"""Each example in configs/ that has no test of its own."""
+
+import json
+import math
+
+import pytest
+
+from tests.support import ROOT, localsus
+
+CONFIGS = ROOT / "configs"
+TESTED_ELSEWHERE = {
+    *("calculix", "dakota", "deck", "python", "script", "slurm", "stress", "validation"),
+    *("correlated.yaml", "manual.yaml", "resistance-load.yaml"),
+}
+EXAMPLES = [path.relative_to(CONFIGS) for path in sorted(CONFIGS.rglob("*.yaml"))]
+
+
+@pytest.mark.parametrize(
+    "path", [path for path in EXAMPLES if path.parts[0] not in TESTED_ELSEWHERE], ids=str
+)
+def test_an_example_runs_as_written(tmp_path, path):
+    done = localsus("run", CONFIGS / path, "--json", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    summary = json.loads(done.stdout)["summary"]
+    assert summary["status"] == "ok"
+    if "reference" in summary:
+        assert abs(math.log(summary["pf"] / summary["reference"])) < 4 * summary["cov"]
