@@ -105,24 +105,24 @@ class Approximation:
         ]
         return (leaders + space.lift(torch.cat(offsets))).numpy()
 
+    def wild(self) -> Mask:
+        """The design's crashed runs and stand-in values. They enter no fit, and none is trusted near them."""
+        return np.abs(self.design.values) >= self._wild_size
+
     def _predict_batch(self, space: DesignSpace, balls: Neighbourhoods) -> Tensor:
         mean, std = self.model.predict(balls)
         std = (std.square() + space.unseen_error**2).sqrt()
         usable = ~balls.on_plateau() & (mean + std).isfinite()
-        if (wild := self._wild()).any():
+        if (wild := self.wild()).any():
             wild_scores = torch.from_numpy(self.design.points[wild]) @ space.rotation
             usable &= nearest_neighbours(balls.centres, wild_scores, 1)[0][:, 0] > WILD_REACH * balls.radii
         return torch.stack([mean.where(usable, 0.0), std.where(usable, math.inf)])
-
-    def _wild(self) -> Mask:
-        """The design's crashed runs and stand-in values. They enter no fit, and none is trusted near them."""
-        return np.abs(self.design.values) >= self._wild_size
 
     def _current_space(self) -> DesignSpace | None:
         """None until the design can fill a neighbourhood."""
         if self._revision != self.design.revision:
             self._revision, self._space = self.design.revision, None
-            if (tame := ~self._wild()).sum() >= self.size:
+            if (tame := ~self.wild()).sum() >= self.size:
                 points, values = self.design.points[tame], self.design.values[tame] / self.scale
                 self._space = DesignSpace(torch.from_numpy(points), torch.from_numpy(values), self.settings)
         return self._space

@@ -28,11 +28,11 @@ class LevelFix:
         """The level's values, once another round of true values no longer changes its outcome."""
         while self.waiting.any():
             rows, prediction = self._next_batch()
-            before = self._outcome()
+            before, crashed_before = self._outcome(), self._has_seen_crash()
             purpose = THRESHOLD_FIX if before[0] > 0 else FINAL_FIX
             self.values[rows] = self.learner.verify(self.points[rows], prediction, purpose)
             self.waiting[rows] = False
-            if self._has_settled(before, self._outcome()):
+            if self._has_settled(before, self._outcome()) and crashed_before == self._has_seen_crash():
                 break
         # A failure that was only ever predicted must not become the estimate.
         if not self.learner.has_seen_failure:
@@ -58,15 +58,28 @@ class LevelFix:
         return np.abs(self.values[rows] - threshold)
 
     def _next_batch(self) -> tuple[Indices, Prediction]:
-        """The samples nearest the threshold, by fresh predictions."""
-        rows = np.flatnonzero(self.waiting)
-        rows = rows[np.argsort(self._distances(rows), kind="stable")[: REFRESHED_BATCHES * self.batch_size]]
+        """The samples nearest the threshold by fresh predictions, and those that a crash could overturn."""
+        rows = self._candidates()
         prediction = self.learner.approximation.predict(self.points[rows])
         self.values[rows] = np.where(prediction.unusable, self.values[rows], prediction.mean)
-        distances = self._distances(rows)
+        distances, values = self._distances(rows), self.values[rows]
         chosen = prediction.unusable
         chosen[np.argsort(distances, kind="stable")[: self.batch_size]] = True
         if threshold := self._outcome()[0]:
             reach = self.settings.confidence_factor * prediction.std
             chosen &= distances <= np.maximum(self.settings.threshold_margin * threshold, reach)
+        else:
+            # Solvers crash deep in failure, where no other rule calls them.
+            chosen |= values <= (0 if self._has_seen_crash() else self.values.min())
         return rows[chosen], prediction.take(chosen)
+
+    def _candidates(self) -> Indices:
+        """The waiting samples that are worth predicting again."""
+        rows = np.flatnonzero(self.waiting)
+        if self._has_seen_crash():
+            return rows
+        nearest = np.argsort(self._distances(rows), kind="stable")[: REFRESHED_BATCHES * self.batch_size]
+        return rows[np.union1d(nearest, self.values[rows].argmin())]
+
+    def _has_seen_crash(self) -> bool:
+        return bool(self.learner.approximation.wild().any())

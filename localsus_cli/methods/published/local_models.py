@@ -8,7 +8,7 @@ from torch import Tensor
 
 from localsus_cli.methods.published.kernel import Hyperparameters, fit_hyperparameters
 from localsus_cli.methods.published.neighbourhoods import Neighbourhoods
-from localsus_cli.surrogates.neighbours import squared_distances
+from localsus_cli.surrogates.neighbours import nearest_neighbours
 from localsus_cli.surrogates.quadratic import predict_quadratic
 
 CANDIDATES = 64
@@ -56,10 +56,13 @@ class LocalQuadratic:
         return predict_quadratic(balls.local_points, balls.values)
 
     def search(self, balls: Neighbourhoods, target: float, generator: np.random.Generator) -> Tensor:
-        """The offset in each ball that is farthest from its design points."""
-        return minimise_in_balls(
-            lambda offsets: -squared_distances(offsets, balls.offsets).amin(dim=-1), balls, generator
-        )
+        """The offset in each ball that is farthest from the design."""
+
+        def closeness(offsets: Tensor) -> Tensor:
+            points = (balls.centres.unsqueeze(1) + offsets).flatten(end_dim=1)
+            return -nearest_neighbours(points, balls.design, 1)[0].reshape(offsets.shape[:2])
+
+        return minimise_in_balls(closeness, balls, generator)
 
 
 def minimise_in_balls(

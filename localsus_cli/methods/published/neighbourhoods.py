@@ -35,6 +35,7 @@ def neighbourhood_size(dimension: int, settings: PublishedSettings) -> int:
 class Neighbourhoods:
     """B balls of k design points each. They lie in r dimensions, and the fits work in s."""
 
+    design: Tensor  # (n, r), all of it
     centres: Tensor  # (B, r)
     radii: Tensor  # (B,)
     offsets: Tensor  # (B, k, r), from the centre
@@ -82,7 +83,9 @@ class DesignSpace:
             else:
                 local_points, rotation = self._local_pls(self.points[rows] - chunk.unsqueeze(1), values)
                 rotation = torch.linalg.pinv(self.rotation) @ rotation
-            yield Neighbourhoods(centres, distances[:, -1], offsets, values, local_points, rotation)
+            yield Neighbourhoods(
+                self.scores, centres, distances[:, -1], offsets, values, local_points, rotation
+            )
 
     def leaders(self, points: Tensor) -> Tensor:
         """Which points have no earlier one in their ball."""
