@@ -12,7 +12,7 @@ from localsus_cli.models.benchmarks import BENCHMARKS
 from localsus_cli.reports.files import REPORT_FILE
 from localsus_cli.reports.record import Record
 from localsus_cli.reports.stored import read_report
-from localsus_cli.reports.sweep_table import case_settings
+from localsus_cli.reports.sweep_table import used_settings
 from localsus_cli.version import __version__
 
 EXAMPLE, DIMENSION = "limit_state.benchmark", "limit_state.dimension"
@@ -54,8 +54,8 @@ def finished_report(config: Config) -> Record | None:
 def describe_case(config: Config) -> dict[str, object]:
     """The settings that tell this case from others: the main ones, and any that aren't at their default."""
     resolved = config.resolved()
-    settings = case_settings(resolved)
-    plain = case_settings(_load({EXAMPLE: settings["example"], "method": config.method}).resolved())
+    settings = used_settings(resolved)
+    plain = used_settings(_load({EXAMPLE: settings["example"], "method": config.method}).resolved())
     main = ("example", "dimension", "method")
     return {key: value for key, value in settings.items() if key in main or value != plain[key]}
 
@@ -65,7 +65,7 @@ def _load(overrides: Mapping[str, object]) -> Config:
 
 
 def _has_fixed_dimension(example: object) -> bool:
-    name = case_settings(_load({EXAMPLE: example}).resolved())["example"]
+    name = used_settings(_load({EXAMPLE: example}).resolved())["example"]
     return BENCHMARKS[name].lowest_dimension is None
 
 

@@ -15,7 +15,7 @@ from localsus_cli.errors import ConfigError, Interrupted
 from localsus_cli.files import write_atomically
 from localsus_cli.reports.files import report_json
 from localsus_cli.reports.record import Record
-from localsus_cli.reports.sweep_table import case_settings, sweep_table, varied_keys
+from localsus_cli.reports.sweep_table import sweep_table, used_settings, varied_keys
 from localsus_cli.reports.wording import counted, percent, probability
 from localsus_cli.sweep import describe_case, finished_report, plan_sweep
 
@@ -97,7 +97,7 @@ def _show(reports: Sequence[Record], folder: Path) -> None:
 
 
 def _row(report: Record, keys: Sequence[str]) -> list[str]:
-    case, summary = case_settings(report["config"]), report["summary"]
+    case, summary = used_settings(report["config"]), report["summary"]
     estimate = ["-"] * 3
     if summary["pf"] is not None:
         estimate = [
@@ -105,5 +105,5 @@ def _row(report: Record, keys: Sequence[str]) -> list[str]:
             f"{summary['relative_error']:+.0%}",
             percent(summary["relative_rmse"]),
         ]
-    settings = ["-" if case[key] is None else str(case[key]) for key in keys]
+    settings = ["-" if case.get(key) is None else str(case[key]) for key in keys]
     return [*settings, summary["status"], *estimate, f"{summary['calls_mean']:,.0f}"]

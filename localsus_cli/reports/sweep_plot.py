@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentF
 
 from localsus_cli.reports.charts import BLUE, INK, ORANGE, STYLE
 from localsus_cli.reports.record import Record
-from localsus_cli.reports.sweep_table import case_settings, varied_keys
+from localsus_cli.reports.sweep_table import used_settings, varied_keys
 
 Series = tuple[str, str]  # the method, and the other settings in words
 
@@ -32,10 +32,10 @@ def sweep_plot(reports: Sequence[Record]) -> bytes:
     joined = next((key for key in _JOINED_BY_PREFERENCE if key in varied), None)
     panels: dict[str, dict[Series, list[Record]]] = defaultdict(lambda: defaultdict(list))
     for report in reports:
-        case = case_settings(report["config"])
-        rest = [key for key in varied if key != joined and case[key] is not None]
+        case = used_settings(report["config"])
+        rest = [key for key in varied if key != joined and case.get(key) is not None]
         series = case["method"], ", ".join(f"{_SYMBOLS.get(key, key)} = {case[key]}" for key in rest)
-        point = report["summary"] | {"label": case[joined] if joined else None}
+        point = report["summary"] | {"label": case.get(joined) if joined else None}
         panels[f"{case['example']}, d = {case['dimension']}"][series].append(point)
 
     with matplotlib.rc_context():
