@@ -31,7 +31,7 @@ def conclude_several(results: list[Result], *, html: bool, as_json: bool) -> Non
     if as_json:
         write_result(report_json([result.report for result in results]))
     else:
-        header = ["Example", "Status", "P_F", "95% interval", "Reference", "Error", "Calls"]
+        header = ["Example", "Status", "P_F", "CoV", "Reference", "Error", "Calls"]
         place = labelled([("Reports", short_path(_folder(results[0]).parent))])
         show(columns(header, map(_row, results)), "", place)
     for result in results:
@@ -69,8 +69,8 @@ def _row(result: Result) -> list[str]:
     return [
         wording.title(result.report),
         result.status,
-        "-" if result.pf is None else wording.probability(result.pf),
-        " to ".join(map(wording.probability, result.ci95)),
+        f"< {wording.probability(result.ci95[1])}" if result.pf is None else wording.probability(result.pf),
+        "-" if result.cov is None else wording.percent(result.cov),
         wording.probability(summary["reference"]),
         "-" if summary["relative_error"] is None else f"{summary['relative_error']:+.1%}",
         f"{summary['calls_mean']:,.0f}",

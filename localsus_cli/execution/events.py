@@ -74,7 +74,7 @@ class Tracker:
         self._writer.join()
         if error:
             self._notice = None
-            self._write(stopped=str(error) or type(error).__name__)
+            self._write(stopped=str(error) or "interrupted")
 
     def _keep_writing(self) -> None:
         while not self._left.wait(_STATUS_SECONDS):
