@@ -87,7 +87,8 @@ def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
 
 def _settings(result: Result, free: Sequence[str]) -> Record:
     config = {key: value for key, value in result.report["config"].items() if key not in free}
-    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"]}
+    model = _flatten(result.evidence.get("model", {}), "the model's ")
+    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"], **model}
 
 
 def _flatten(mapping: Record, prefix: str = "") -> Record:
