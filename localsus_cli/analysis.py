@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
+import numpy as np
+
 from localsus_cli.arrays import Array
 from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
@@ -64,7 +66,7 @@ def analyse(
 
     Raises `ConfigError`, `ModelError`, `PendingPoints` or `Interrupted`.
     """
-    changes = {_dotted(key): value for key, value in settings.items()} | dict(overrides or {})
+    changes = {_dotted(key): _listed(value) for key, value in settings.items()} | dict(overrides or {})
     if repeat_index is not None and repeat_index < 0:
         raise ConfigError(f"Repeats are counted from 0, so repeat_index cannot be {repeat_index}.")
     if not callable(config):
@@ -94,6 +96,10 @@ def _run(
 
 def _dotted(key: str) -> str:
     return f"limit_state.{key}" if key in ("on_error", "vectorized") else key
+
+
+def _listed(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _load(source: Source, changes: Mapping[str, object]) -> Config:

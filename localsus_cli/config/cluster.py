@@ -45,6 +45,7 @@ class QueueOptions(Section):
     job_extra_directives: Lines | None = None
     job_directives_skip: Lines | None = None
     worker_extra_args: Lines | None = None
+    worker_command: Text | None = None
     job_name: Text = "localsus"
     python: Text | None = None
     shebang: Text | None = None

@@ -82,20 +82,20 @@ class _Matcher:
     questions: Sequence[Question]
 
     def identify(self, row: Row) -> int | None:
-        """None for a row that is no point and has no g, such as a note."""
+        """None for a row with no number in it, such as a note or units."""
         if row.surplus:
             raise ValueError(
                 f"{quoted(row.surplus[0])} stands beyond the last heading. In a file that commas separate, "
                 'write 0.5 or "0,5", not 0,5. Give a column of notes a heading.'
             )
-        if not row.cells[G] and not any(map(readings, row.cells.values())):
+        if not any(map(readings, row.cells.values())):
             return None
         if not (cell := row.cells.get(ID)):
             return self._identify_by_inputs(row)
         valid = range(1, len(self.questions) + 1)
         ids = [int(value) for value in readings(cell).values() if value == int(value) and int(value) in valid]
         if not ids:
-            raise ValueError(f"no point has the id {quoted(cell)}. Is this the file of another analysis?")
+            raise ValueError(f"no point has the id {quoted(cell)}. Restore its id, or delete the row.")
         for name, value, fitting in self._compare(row, ids[0]):
             if not fitting:
                 raise ValueError(

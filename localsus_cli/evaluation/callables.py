@@ -1,5 +1,6 @@
 """A function given to the Python API, as a model."""
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -81,14 +82,7 @@ def _describe(value: object, depth: int = 4) -> str:
     if isinstance(value, functools.partial):
         parts += [value.func, value.args, value.keywords]
     elif inspect.isfunction(value):
-        seen = inspect.getclosurevars(value)
-        parts += [
-            value.__code__,
-            value.__defaults__,
-            value.__kwdefaults__,
-            dict(seen.nonlocals),
-            dict(seen.globals),
-        ]
+        parts += [value.__code__, value.__defaults__, value.__kwdefaults__, _variables_read(value)]
     elif inspect.iscode(value):
         parts += [value.co_code.hex(), *value.co_names, *value.co_consts]
     elif inspect.ismethod(value):
@@ -100,3 +94,13 @@ def _describe(value: object, depth: int = 4) -> str:
     elif callable(value) and inspect.ismethod(value.__call__):
         parts += [value.__call__]
     return f"({' '.join(_describe(part, depth - 1) for part in parts)})"
+
+
+def _variables_read(function: Callable[..., Any]) -> dict[str, Any]:
+    """Not those that it assigns to, such as a count of its calls."""
+    outer = inspect.getclosurevars(function)
+    stores = ("STORE_GLOBAL", "STORE_DEREF")
+    assigned = {step.argval for step in dis.get_instructions(function) if step.opname in stores}
+    return {
+        name: value for name, value in {**outer.globals, **outer.nonlocals}.items() if name not in assigned
+    }

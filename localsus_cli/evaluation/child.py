@@ -113,7 +113,7 @@ class Children:
     def close(self) -> None:
         with self._lock:
             self._closed = True
-            children = list(self._all)
+            children, self._all = self._all, set()
         for child in children:
             child.ask_to_end()
         for child in children:

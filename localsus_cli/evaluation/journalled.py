@@ -8,9 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
+from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.gate import Gate, point_keys
-from localsus_cli.evaluation.journal import Batch, Journal, Origin
+from localsus_cli.evaluation.journal import START_AFRESH, Batch, Journal, Origin
 from localsus_cli.evaluation.replay import MISSING, Replay
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Evaluation
@@ -59,7 +60,6 @@ class JournalledGate(Gate):
         # Under `abort` a failed run is tried again.
         usable = [entry for entry in entries if entry.g is not None or model.on_error in STAND_INS]
         self._replay = Replay(usable, self.dimension)
-        self._replay.pass_by(handovers.get(0, 0))
         self._model = model
         self._repeat = repeat
         self._handovers = handovers
@@ -74,11 +74,10 @@ class JournalledGate(Gate):
     @property
     def remaining(self) -> float:
         reserved = len(self._replay.passed_by()) if self._model.adopts else 0
-        return max(0, super().remaining - reserved)
+        return super().remaining - reserved
 
     def adopt_recorded(self) -> tuple[Array, Array]:
         positions = self._replay.passed_by()
-        positions = positions[: int(min(len(positions), super().remaining))]
         if not len(positions):
             return super().adopt_recorded()
         self._replay.claim(positions)
@@ -104,8 +103,8 @@ class JournalledGate(Gate):
     def _evaluate(self, points: Array, purpose: str) -> Array:
         positions = self._replay.find(points)
         missing = positions == MISSING
-        if self._must_hand_over(positions):
-            raise Diverged(self._handovers | {self.rounds: self._replay.end_of_next_sitting()})
+        if self._model.adopts and self._replay.would_pass_by(positions):
+            self._leave_journal(positions)
         self._replay.claim(positions)
         self._replay.pass_by(self._handovers.get(self.rounds + 1, 0))
         values = np.full(len(points), np.nan)
@@ -117,12 +116,24 @@ class JournalledGate(Gate):
             values[missing] = self._pay(batch, self.calls + int((~missing).sum()))
         return values
 
-    def _must_hand_over(self, positions: Indices) -> bool:
-        if not (self._model.adopts and self._replay.would_pass_by(positions)):
-            return False
-        # A first round depends on no value, so it may as well be run, if the cap has room for it.
-        paid = self._replay.unclaimed.sum() + self.calls + (positions == MISSING).sum()
-        return self.rounds > 0 or (MISSING in positions and paid > self._max_calls)
+    def _leave_journal(self, positions: Indices) -> None:
+        replay = self._replay
+        if self.rounds:
+            position = replay.end_of_next_sitting()
+            self._require_room(self.calls + int(replay.unclaimed[:position].sum()))
+            raise Diverged(self._handovers | {self.rounds: position})
+        # A first round depends on no value, so nothing is gained by choosing it again.
+        passed = np.setdiff1d(np.arange(replay.latest(positions)), positions)
+        self._require_room(len(positions) + len(passed))
+
+    def _require_room(self, calls: int) -> None:
+        """An estimate needs fresh calls of its own, and the cap holds for all that a repeat has paid."""
+        if calls >= self._max_calls:
+            raise ConfigError(
+                f"Repeat {self._repeat} has paid for {len(self._replay.entries)} evaluations with other "
+                f"settings or on another machine, which leaves no room under max_calls: {self._max_calls}. "
+                f"Raise max_calls well above {calls}, or restore those settings. {START_AFRESH}"
+            )
 
     def _pay(self, batch: Batch, calls: int) -> Array:
         values = np.empty(len(batch.points))

@@ -32,21 +32,16 @@ class Handed(Exception):
 class Worksheet:
     """The `Evaluator` that is a person."""
 
-    def __init__(self, folder: Path, inputs: Inputs, journal: Journal, on_error: str) -> None:
-        self._path = folder / PENDING_FILE
+    def __init__(self, inputs: Inputs, journal: Journal, on_error: str) -> None:
+        self._path = journal.path.with_name(PENDING_FILE)
         self._inputs = inputs
         self._journal = journal
         self._on_error = on_error
-        self._questions = _read_questions(folder / ASKED_FILE)  # a question's id is its place, from 1
+        self._questions = _read_questions(journal.path.with_name(ASKED_FILE))  # ids count from 1
         self._ids = {question.key: id_ for id_, question in enumerate(self._questions, start=1)}
         self._returned: bytes | None = None
         self._answers: dict[int, Answer] = {}
         self._wanted: list[int] = []
-
-    def batch_size(self, seed: int) -> int | None:
-        """Of the latest round that was handed out."""
-        sizes = [question.origin.batch_size for question in self._questions if question.origin.seed == seed]
-        return sizes[-1] if sizes else None
 
     def collect(self) -> None:
         """Journal what the user has filled in: all of it, or if a row is wrong, nothing."""
@@ -101,9 +96,8 @@ class Worksheet:
             rows = [_question_record(question) for question in self._questions]
             write_atomically(folder / ASKED_FILE, json.dumps({"version": ASKED_VERSION, "points": rows}))
         if self._path.exists():
-            # Moved, not copied: the user may have saved it again while the method ran.
             (folder / RETURNED_FOLDER).mkdir(exist_ok=True)
-            if self._path.read_bytes() != self._returned:
+            if self._path.read_bytes() != self._returned:  # saved again while the method ran
                 raise PendingPoints(f"{self._path} changed while it was read. Run the same command again.")
             self._path.rename(free_name(folder / RETURNED_FOLDER / "filled.csv"))
         if self._wanted:

@@ -51,14 +51,14 @@ class Replay:
         return positions
 
     def would_pass_by(self, positions: Indices) -> bool:
-        ahead = self.frontier + np.flatnonzero(self.unclaimed[self.frontier : self._latest(positions)])
+        ahead = self.frontier + np.flatnonzero(self.unclaimed[self.frontier : self.latest(positions)])
         return not np.isin(ahead, positions).all()
 
     def claim(self, positions: Indices) -> None:
         self.unclaimed[positions[positions != MISSING]] = False
-        self.pass_by(self._latest(positions))
+        self.pass_by(self.latest(positions))
 
-    def _latest(self, positions: Indices) -> int:
+    def latest(self, positions: Indices) -> int:
         # A missing point is about to be recorded after everything else.
         return len(self.entries) if MISSING in positions else int(positions.max(initial=0))
 

@@ -8,8 +8,7 @@ from typing import Any
 
 from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.failures import checked_formula
-from localsus_cli.evaluation.journal import Journal
-from localsus_cli.evaluation.pending import Worksheet
+from localsus_cli.evaluation.journal import JOURNAL_FILE, Journal
 from localsus_cli.execution.events import EventCallback, Tracker
 from localsus_cli.execution.folder import claim, open_journal, withdraw_reports
 from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats
@@ -20,6 +19,7 @@ from localsus_cli.models.contract import Formula, Model
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.repeat import Repeat
 from localsus_cli.reports.result import Result, build_result
+from localsus_cli.reports.stored import job_folders
 
 MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
 
@@ -32,6 +32,7 @@ class Job:
     repeats: Sequence[int]
     progress: EventCallback | None
     warnings: list[str] = field(default_factory=list)
+    fingerprint: dict[str, str] = field(default_factory=dict)
     fingerprint: dict[str, str] = field(default_factory=dict)
 
     def run(self, model: Formula | Model | None, fresh: bool) -> Result:
@@ -61,26 +62,14 @@ class Job:
     def _run_paid(self, model: Model | None, fresh: bool, stop: threading.Event) -> list[Repeat]:
         from localsus_cli.execution.paid import PaidRepeats  # a formula needs none of this
 
-        config = self.config
         self.fingerprint = model.fingerprint() if model else {"manual": "true"}
         journal = open_journal(self.folder, self.inputs, self.fingerprint, fresh)
-        recorded = journal.batch_sizes.get(config.seed)
+        slots = (self.config.cluster.slots if self.config.cluster else 1) if model else MANUAL_BATCH_SIZE
+        self._settle_batch_size(journal.batch_sizes.get(self.config.seed) or max(self.config.workers, slots))
         with journal, self._begin() as tracker:
             self._describe(journal, tracker)
-            if model:
-                self._settle_batch_size(
-                    recorded or max(config.workers, config.cluster.slots if config.cluster else 1)
-                )
-                return PaidRepeats(self.config, self.inputs, journal, self.repeats, tracker, stop).on_workers(
-                    model
-                )
-            worksheet = Worksheet(self.folder, self.inputs, journal, config.limit_state.on_error)
-            self._settle_batch_size(
-                worksheet.batch_size(config.seed) or max(config.workers, MANUAL_BATCH_SIZE)
-            )
-            return PaidRepeats(self.config, self.inputs, journal, self.repeats, tracker, stop).by_hand(
-                worksheet
-            )
+            repeats = PaidRepeats(self.config, self.inputs, journal, self.repeats, tracker, stop)
+            return repeats.on_workers(model) if model else repeats.by_hand()
 
     def _settle_batch_size(self, default: int) -> None:
         self.config = self.config.model_copy(update={"batch_size": self.config.batch_size or default})
@@ -92,6 +81,10 @@ class Job:
     def _describe(self, journal: Journal, tracker: Tracker) -> None:
         if count := sum(len(journal.entries[self.config.seed, repeat]) for repeat in self.repeats):
             tracker.mention(f"Resuming from {count} recorded evaluations")
+        elif any((job / JOURNAL_FILE).exists() for job in job_folders(self.folder)):
+            tracker.mention(
+                "Not using the journals in repeat-I: resume those with --repeat-index, then merge"
+            )
         if damaged := journal.damaged_lines:
             self.warnings.append(
                 f"Skipped {len(damaged)} unreadable lines of {journal.path}, from line {damaged[0]}."
@@ -100,5 +93,6 @@ class Job:
     def _report(self, repeats: list[Repeat]) -> Result:
         config: dict[str, Any] = self.config.resolved() | {"output": str(self.folder)}
         result = build_result(config, self.inputs, repeats, self.warnings, self.fingerprint)
+        result.evidence["model"] = self.fingerprint  # so that jobs of different models are not merged
         write_reports(result, self.folder)
         return result

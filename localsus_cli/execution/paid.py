@@ -42,8 +42,9 @@ class PaidRepeats:
             pool = Pool(runner, model.vectorized, self.stop, self.tracker.notify)
             return side_by_side(lambda repeat: self._run(repeat, pool), self.repeats, lanes, self.stop.set)
 
-    def by_hand(self, worksheet: Worksheet) -> list[Repeat]:
+    def by_hand(self) -> list[Repeat]:
         """Take every repeat as far as its known values reach. Raises `PendingPoints` if any needs more."""
+        worksheet = Worksheet(self.inputs, self.journal, self.config.limit_state.on_error)
         worksheet.collect()
         finished = []
         for repeat in self.repeats:
@@ -55,6 +56,8 @@ class PaidRepeats:
     def _runner(self, model: Model, scratch: Path) -> Runner:
         workers = self.config.workers
         if cluster := self.config.cluster:
+            if self.config.batch_size == 1 and not cluster.job_queue():
+                self.tracker.mention("batch_size is 1. Set it to the cluster's slots to keep them busy")
             target = Target(cluster.address, cluster.scheduler_file, cluster.job_queue())
             return DaskRunner(target, model, scratch, self.tracker.notify)
         if isinstance(model, CallableModel):

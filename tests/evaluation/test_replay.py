@@ -1,9 +1,11 @@
 """The journalled gate, driven by hand as a method would."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from localsus_cli import ConfigError
 from localsus_cli.evaluation.journal import Journal
 from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
 from localsus_cli.inputs.joint import standard_normal_inputs
@@ -80,6 +82,13 @@ def test_a_late_divergence_does_not_overdraw_the_cap(tmp_path):
     assert (raised.paid, raised.gate.calls) == ([6], 6)
 
 
+@pytest.mark.parametrize("rounds", [[[1, 2], [6]], [[7]]])
+def test_a_divergence_with_the_cap_used_up_is_refused(tmp_path, rounds):
+    Sitting(tmp_path, [[1, 2], [3, 4, 5]])
+    with pytest.raises(ConfigError, match=r"paid for 5 evaluations .* no room under max_calls: 5"):
+        Sitting(tmp_path, rounds, max_calls=5)
+
+
 plans = st.lists(st.lists(st.integers(0, 25), min_size=1, max_size=5, unique=True), min_size=1, max_size=4)
 
 
@@ -87,11 +96,14 @@ plans = st.lists(st.lists(st.integers(0, 25), min_size=1, max_size=5, unique=Tru
 def test_any_history_keeps_the_cap_and_replays_the_same_twice(tmp_path_factory, history):
     folder, paid = tmp_path_factory.mktemp("history"), []
     for rounds, cap in history:
-        first = Sitting(folder, rounds, cap)
+        try:
+            first = Sitting(folder, rounds, cap)
+        except ConfigError:
+            continue
         paid += first.paid
         assert first.gate.calls <= cap
         assert not first.paid or len(paid) <= cap
         second = Sitting(folder, rounds, cap)
         assert second.paid == []
         assert (second.adopted, second.gate.calls) == (first.adopted, first.gate.calls)
-    assert len(paid) == len(set(paid))
+    assert len(paid) == len(set(paid)) == len(Journal(folder, INPUTS, {}).entries[0, 0])

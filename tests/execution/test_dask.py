@@ -56,7 +56,8 @@ def dask(tmp_path_factory):
 
 def test_local_gives_the_same_bits_serially_on_workers_and_on_dask(tmp_path, dask):
     (tmp_path / "model.py").write_text("def g(x):\n    return 2.5 - x[0] - 0.1 * x[1] * x[1]\n")
-    config = {"limit_state": {"python": "model.py:g"}, "inputs": {"a": NORMAL, "b": NORMAL}, "batch_size": 8}
+    config = {"limit_state": {"python": "model.py:g"}, "inputs": {"a": NORMAL, "b": NORMAL}}
+    config |= {"batch_size": 8, "repeats": 2}
     serial = outcome(analyse(config, output="serial").report)
     assert outcome(analyse(config, output="workers", workers=8).report) == serial
     assert outcome(analyse(config, output="dask", cluster={"address": dask.address}).report) == serial

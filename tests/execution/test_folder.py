@@ -9,6 +9,7 @@ import pytest
 
 from localsus_cli import ConfigError
 from localsus_cli.evaluation import lock
+from localsus_cli.reports.merge import find_jobs, merge_jobs
 from tests.analyses import Case, outcome, unbroken
 from tests.support import localsus
 
@@ -67,6 +68,15 @@ def test_jobs_started_at_once_merge_to_the_report_of_one(tmp_path):
     assert not (case.output / "report.json").exists()
     assert localsus("merge", case.output, cwd=tmp_path).returncode == 0
     assert outcome(case.report()) == unbroken(repeats=3)
+
+
+def test_jobs_that_ran_different_scripts_are_not_merged(tmp_path):
+    case = Case(tmp_path)
+    case.run(repeat_index=0)
+    case.solver.write_text(case.solver.read_text().replace("2.5", "2.4"))
+    case.run(repeat_index=1)
+    with pytest.raises(ConfigError, match=r"solver\.sh"):
+        merge_jobs(find_jobs([case.output]), case.output)
 
 
 def test_a_lone_jobs_report_shows_in_its_output_folder(tmp_path):

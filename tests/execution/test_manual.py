@@ -65,6 +65,13 @@ def test_repeats_share_one_file_and_give_the_automatic_result(tmp_path):
     )
 
 
+def test_local_by_hand_takes_few_rounds_and_gives_the_automatic_result(tmp_path):
+    settings = {"method": "local", "samples_per_level": 1000, "p0": 0.1}
+    result = Desk(tmp_path, **settings).finish()
+    assert outcome(result.report) == unbroken(batch_size=8, **settings)
+    assert result.calls >= 6 * result.report["runs"][0]["rounds"]
+
+
 def test_the_example_asks_for_a_useful_round_with_exit_code_5(tmp_path):
     asked = localsus("run", ROOT / "configs" / "manual.yaml", cwd=tmp_path)
     assert asked.returncode == 5

@@ -1,13 +1,18 @@
+import re
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
+from localsus_cli.evaluation.cpus import available_cpus
 from tests.analyses import NORMAL, Case, g, outcome, unbroken
-from tests.programs import script, wait_until
+from tests.programs import is_running, script, wait_until
+from tests.support import ROOT
 
 SMALL = {"method": "standard", "samples_per_level": 50}
 
@@ -31,6 +36,30 @@ def test_a_formulas_failure_comes_back_from_its_process():
     config = {"limit_state": {"expression": "log(u)"}, "inputs": {"u": NORMAL}, "repeats": 3, **SMALL}
     with pytest.raises(ModelError, match=r"failed at u = -.*\ng is nan"):
         analyse(config, workers=2)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
+def test_a_formulas_processes_end_with_the_command(tmp_path, number):
+    if available_cpus() < 2:
+        pytest.skip("needs two CPUs")
+    keys = {"limit_state": {"expression": "9 - a - b"}, "method": "monte-carlo", "max_calls": 10**12}
+    case = Case(tmp_path, workers=2, repeats=2, **keys)
+    with case.started() as process:
+        wait_until(lambda: "sampling" in case.stderr())
+        children = psutil.Process(process.pid).children()
+        process.send_signal(number)
+        assert process.wait(120) in (128 + signal.SIGINT, -signal.SIGKILL)
+    assert children
+    wait_until(lambda: not any(is_running(child.pid) for child in children))
+    assert "Traceback" not in case.stderr()
+
+
+def test_a_correlation_matrix_may_be_an_array():
+    inputs = {"a": NORMAL, "b": NORMAL}
+    result = analyse(
+        lambda x: x[0] * x[1], inputs=inputs, correlation=np.array([[1, 0.5], [0.5, 1]]), method="monte-carlo"
+    )
+    assert abs(result.pf - 1 / 3) < 4 * np.sqrt(2 / 9 / result.calls)  # arccos(0.5) / pi
 
 
 def test_a_slow_call_in_one_repeat_does_not_idle_the_others(tmp_path):
@@ -61,13 +90,17 @@ def test_a_vectorized_function_gets_whole_rounds_and_leaves_no_files(tmp_path):
 
 
 def test_a_functions_journal_knows_the_values_that_it_closes_over():
-    seen = []
+    count = 0
 
     def run(limit):
-        function = lambda x: seen.append(x) or limit[0] - x[0]  # noqa: E731
+        def function(x):
+            nonlocal count
+            count += 1
+            return limit[0] - x[0]
+
         return analyse(function, inputs={"u": NORMAL}, output="out", **SMALL)
 
-    assert run(np.array([2.0])).calls == run(np.array([2.0])).calls == len(seen)
+    assert run(np.array([2.0])).calls == run(np.array([2.0])).calls == count
     with pytest.raises(ConfigError, match="Changed: function"):
         run(np.array([2.5]))
 
@@ -81,3 +114,13 @@ def test_a_script_needs_no_main_guard_and_importing_is_light(tmp_path):
     )
     finished = subprocess.run([sys.executable, "study.py"], capture_output=True, text=True, timeout=300)
     assert (finished.stdout, finished.stderr) == ("False\nTrue ok False\n", "")
+
+
+def test_the_examples_of_the_api_page_run():
+    page = (ROOT / "docs" / "python-api.md").read_text(encoding="utf-8")
+    examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    assert examples
+    for example in examples:
+        names = {}
+        exec(example, names)
+        assert names["result"].status == "ok"
