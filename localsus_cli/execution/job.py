@@ -33,7 +33,6 @@ class Job:
     progress: EventCallback | None
     warnings: list[str] = field(default_factory=list)
     fingerprint: dict[str, str] = field(default_factory=dict)
-    fingerprint: dict[str, str] = field(default_factory=dict)
 
     def run(self, model: Formula | Model | None, fresh: bool) -> Result:
         """`model` is None when the user evaluates."""
