@@ -92,6 +92,5 @@ class Job:
     def _report(self, repeats: list[Repeat]) -> Result:
         config: dict[str, Any] = self.config.resolved() | {"output": str(self.folder)}
         result = build_result(config, self.inputs, repeats, self.warnings, self.fingerprint)
-        result.evidence["model"] = self.fingerprint  # so that jobs of different models are not merged
         write_reports(result, self.folder)
         return result

@@ -87,8 +87,7 @@ def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
 
 def _settings(result: Result, free: Sequence[str]) -> Record:
     config = {key: value for key, value in result.report["config"].items() if key not in free}
-    model = _flatten(result.evidence.get("model", {}), "the model's ")
-    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"], **model}
+    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"]}
 
 
 def _flatten(mapping: Record, prefix: str = "") -> Record:
