@@ -1,6 +1,5 @@
 """Built-in limit states of independent standard normal inputs, with their reference probabilities."""
 
-import difflib
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from scipy import special
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ConfigError
 from localsus_cli.models import oscillator
+from localsus_cli.text import name_hint, quoted
 
 HYPERSPHERE_PROBABILITY = math.exp(-(5.26**2) / 2)  # the χ² tail at radius 5.26 in two dimensions
 DIRECTIONS_SEED = 2020
@@ -108,9 +108,7 @@ class Benchmark:
 
 def make_benchmark(name: str, dimension: int | None = None) -> Benchmark:
     if name not in BENCHMARKS:
-        nearest = difflib.get_close_matches(name, BENCHMARKS, n=1)
-        hint = f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from {', '.join(BENCHMARKS)}."
-        raise ConfigError(f"Unknown benchmark '{name}'. {hint}")
+        raise ConfigError(f"Unknown benchmark {quoted(name)}. {name_hint(name, BENCHMARKS)}")
     spec = BENCHMARKS[name]
     if dimension is None:
         dimension = spec.dimension

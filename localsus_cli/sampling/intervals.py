@@ -58,11 +58,11 @@ def subset_uncertainty(levels: list[Level]) -> Uncertainty:
 
 
 def upper_bound(levels: list[Level]) -> float:
-    """A bound on P_F from levels that saw no failure. A chain counts as one independent sample."""
+    """A bound on P_F from levels that saw no failure. Samples of one ancestor count as one."""
     if not levels:
         return 1.0
     bounds = []
     for index, level in enumerate(levels):
         region = subset_uncertainty(levels[:index]).interval[1] if index else 1.0
-        bounds.append(region * binomial_interval(0, level.chains.count)[1])
+        bounds.append(region * binomial_interval(0, len(np.unique(level.samples.ancestors)))[1])
     return min(bounds)

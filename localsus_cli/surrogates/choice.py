@@ -1,6 +1,7 @@
-"""Fits the kernel with length scales and with a projection, and chooses between them."""
+"""Fits the kernel with a length scale per input and with a projection, and chooses between them."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import torch
@@ -8,67 +9,91 @@ from torch import Tensor
 
 from localsus_cli.arrays import Array
 from localsus_cli.surrogates.hyperparameters import START, Hyperparameters, fit_hyperparameters
-from localsus_cli.surrogates.process import spread_rows
-from localsus_cli.surrogates.projection import starting_directions
-from localsus_cli.surrogates.surrogate import Surrogate
+from localsus_cli.surrogates.process import WholeProcess, spread_rows
+from localsus_cli.surrogates.projection import curved_directions, pls_fit
 
 FIT_POINTS = 400  # a fit costs the cube of this
 SETTLED_SIZE = 150  # beyond it a fresh start seldom beats the last optimum
+TRIAL_ITERATIONS = 20
 ITERATIONS = 60
-PROJECTION_ITERATIONS = 100
-PROJECTION_FROM_DIMENSION = 5
-PROJECTION_COLUMNS = 3
+MOST_COLUMNS = 6
+NEW_COLUMN_SCALE = 0.7
+# Per parameter of a projection, times log n. A column of pure noise was seen to gain up to 0.5, as in BIC.
+COLUMN_PENALTY = 0.6
+
+Start = tuple[Tensor, Tensor]  # raw scalars and raw metric
+
+
+@dataclass(frozen=True)
+class FitData:
+    points: Tensor
+    values: Tensor
+    unit: float
+
+    def climb(self, start: Start, iterations: int = ITERATIONS) -> Hyperparameters:
+        return fit_hyperparameters(self.points, self.values, self.unit, *start, iterations)
+
+    def merit(self, fit: Hyperparameters) -> float:
+        """The log posterior, less what a projection's many parameters would gain by fitting noise."""
+        size = fit.raw_metric.numel()
+        penalty = COLUMN_PENALTY * math.log(len(self.points)) if fit.raw_metric.ndim == 2 else 0.0
+        return fit.log_posterior + size * (math.log(2 * math.pi) / 2 - penalty)
+
+    def with_column(self, columns: Tensor, directions: list[Tensor]) -> Hyperparameters:
+        """The projection with one more column, climbed from whichever direction starts best."""
+        scale = NEW_COLUMN_SCALE * math.sqrt(len(columns))
+        trials = [
+            self.climb((START, torch.column_stack([columns, scale * direction])), TRIAL_ITERATIONS)
+            for direction in directions
+        ]
+        return self.climb(max(trials, key=self.merit).raw)
+
+    def first_column(self, axes: Hyperparameters) -> Hyperparameters:
+        slope, residuals = pls_fit(self.points, axes.warp.apply(self.values))
+        return self.with_column(self.points.T[:, :0], [slope, *curved_directions(self.points, residuals)])
+
+    def next_column(self, fit: Hyperparameters) -> Hyperparameters:
+        process = WholeProcess(fit.kernel, self.points, fit.warp.apply(self.values))
+        directions = [process.trend_direction(), *curved_directions(self.points, process.left_out_errors)]
+        return self.with_column(fit.raw_metric, directions)
 
 
 class KernelChoice:
     def __init__(self) -> None:
-        self.fits: list[Hyperparameters] = []  # with length scales, then perhaps with a projection
-        self.chosen = 0
-        self.fitted_size = 0
+        self.axes: Hyperparameters | None = None
+        self.projection: Hyperparameters | None = None
         self.unit = 0.0  # a typical size of g, from the first fit: later designs crowd round g = 0
 
-    @property
-    def current(self) -> Hyperparameters:
-        return self.fits[self.chosen]
-
-    def refit(self, points: Array, values: Array, surprised: bool) -> None:
+    def refit(self, points: Array, values: Array, surprised: bool) -> Hyperparameters:
         count, dimension = points.shape
         self.unit = self.unit or float(np.median(np.abs(values)))
-        if len(self.fits) > 1:
-            self.chosen = int(np.argmin([self.held_out_error(fit, points, values) for fit in self.fits]))
-        design = torch.from_numpy(points), torch.from_numpy(values)
+        # Directions show only at several points per input, so more inputs need a larger fit.
+        projection_limit = min(max(FIT_POINTS, 5 * dimension), 2 * FIT_POINTS)
+        projects = dimension > 2 and min(count, projection_limit) >= 2.5 * dimension + 55
+        rows = spread_rows(
+            count, projection_limit if projects else max(FIT_POINTS, dimension + FIT_POINTS // 2)
+        )
+        # The extremes make sure that the values vary.
+        rows = np.union1d(rows, [values.argmin(), values.argmax()])
+        data = FitData(torch.from_numpy(points[rows]), torch.from_numpy(values[rows]), self.unit)
 
-        starts = [(fit.scalars, fit.raw_metric) for fit in self.fits[:1]]
+        starts = [self.axes.raw] if self.axes else []
         if not starts or surprised or count < SETTLED_SIZE:
             starts.append((START, torch.zeros(dimension, dtype=torch.float64)))
-        fits = [self.best_fit(*design, max(FIT_POINTS, dimension + FIT_POINTS // 2), starts, ITERATIONS)]
+        self.axes = max(map(data.climb, starts), key=data.merit)
+        if not projects:
+            return self.axes
+        self.projection = self.pursue(data, self.axes)
+        return max(self.axes, self.projection, key=data.merit)
 
-        # Directions show only at several points per input, so more inputs need a larger fit.
-        limit = min(max(FIT_POINTS, 5 * dimension), 2 * FIT_POINTS)
-        if dimension >= PROJECTION_FROM_DIMENSION and min(count, limit) >= 2.5 * dimension + 50:
-            directions = starting_directions(design[0], fits[0].warp.apply(design[1]), PROJECTION_COLUMNS)
-            starts = [(fit.scalars, fit.raw_metric) for fit in self.fits[1:]]
-            starts.append((START, directions * math.sqrt(dimension)))
-            fits.append(self.best_fit(*design, limit, starts, PROJECTION_ITERATIONS))
-        self.fits, self.fitted_size = fits, count
-
-    def best_fit(
-        self, points: Tensor, values: Tensor, limit: int, starts: list[tuple[Tensor, Tensor]], iterations: int
-    ) -> Hyperparameters:
-        rows = spread_rows(len(points), limit)
-        if values[rows].std() == 0:
-            rows = torch.cat([rows, torch.stack([values.argmin(), values.argmax()])]).unique()
-        ends = [
-            fit_hyperparameters(points[rows], values[rows], self.unit, *start, iterations) for start in starts
-        ]
-        return max(ends, key=lambda fit: fit.log_posterior)
-
-    def held_out_error(self, fit: Hyperparameters, points: Array, values: Array) -> float:
-        """The typical error at the points that came after the fit.
-
-        A projection has so many parameters that its likelihood on the fitted points always looks better.
-        """
-        seen = self.fitted_size
-        surrogate = Surrogate(fit, points[:seen], values[:seen])
-        errors = np.abs(surrogate.unwarp(surrogate.mean(points[seen:])) - values[seen:])
-        return float(np.sqrt(errors).mean())
+    def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
+        """Columns come one at a time and must earn their place: many at once fit noise and get stuck."""
+        best = data.climb(self.projection.raw) if self.projection else None
+        if best is None or data.merit(best) < data.merit(axes) + len(data.points) / 4:
+            best = max(filter(None, [best, data.first_column(axes)]), key=data.merit)
+        while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
+            wider = data.next_column(best)
+            if data.merit(wider) <= data.merit(best):
+                break
+            best = wider
+        return best

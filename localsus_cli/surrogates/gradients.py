@@ -20,7 +20,7 @@ class PairwiseDistances(torch.autograd.Function):
         return distances
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> Tensor:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> Tensor:
         points, distances = context.saved_tensors
         pulls = (gradient + gradient.T).div_(distances).nan_to_num_(0.0, 0.0, 0.0)
         return pulls.sum(dim=1, keepdim=True) * points - pulls @ points
@@ -37,7 +37,7 @@ class QuadraticAndLogDeterminant(torch.autograd.Function):
         return (weights * column).sum(dim=(-2, -1)), 2 * factor.diagonal(dim1=-2, dim2=-1).log().sum(dim=-1)
 
     @staticmethod
-    def backward(context: Any, quadratic: Tensor, determinant: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+    def backward(context: Any, quadratic: Tensor, determinant: Tensor) -> tuple[Tensor, Tensor]:
         factor, weights = context.saved_tensors
         scaled = weights * quadratic[..., None, None]
         inverse = torch.cholesky_inverse(factor).mT  # symmetric, and contiguous this way round

@@ -43,6 +43,10 @@ class Hyperparameters:
     scalars: Tensor  # the raw parameters, from which the next fit may start
     raw_metric: Tensor
 
+    @property
+    def raw(self) -> tuple[Tensor, Tensor]:
+        return self.scalars, self.raw_metric
+
 
 class SharedDistanceMatern(MaternKernel):
     """Takes its distances ready-made, so that both Matérn parts pay for them once."""

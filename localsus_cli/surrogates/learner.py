@@ -19,9 +19,9 @@ def sign_only(values: Array) -> Mask:
     ordered = np.sort(sizes[np.isfinite(sizes) & (sizes > 0)])
     limit = np.inf
     for last in np.flatnonzero(ordered[1:] / STAND_IN_GAP > ordered[:-1])[::-1]:
-        # Gaps are natural near g = 0, so what lies beyond must be one repeated value or a small minority.
+        # Gaps are natural near g = 0, so what lies beyond must be a minority: a small one, if it varies.
         beyond = ordered[last + 1 :]
-        if (beyond[0] == beyond[-1] and last > 0) or 5 * len(beyond) <= len(ordered):
+        if len(beyond) <= len(ordered) * (0.5 if beyond[0] == beyond[-1] else 0.2):
             limit = ordered[last]
     return np.isinf(values) | (values == 0) | (sizes > limit)
 
@@ -34,6 +34,7 @@ class Learner:
         self.record = Record()
         self._choice = KernelChoice()
         self._unwidened_errors = np.empty(0)
+        self._fitted_size = 0
         self._surprised = False  # since the last fit
 
     def trained(self) -> Surrogate:
@@ -75,15 +76,17 @@ class Learner:
         if np.ptp(training) <= 1e-12 * np.abs(training).max():
             return
         growth = SURPRISED_REFIT_GROWTH if self._surprised else REFIT_GROWTH
-        if len(training) >= growth * self._choice.fitted_size:
-            self._choice.refit(self.points, training, self._surprised)
-            self._surprised = False
+        if self.surrogate is None or len(training) >= growth * self._fitted_size:
+            hyperparameters = self._choice.refit(self.points, training, self._surprised)
+            self._fitted_size, self._surprised = len(training), False
+        else:
+            hyperparameters = self.surrogate.hyperparameters
         widening = widening_for(self._unwidened_errors[-max(12, len(training) // 5) :])
         # Crashes may strike anywhere, so after the first no predicted failure is certain.
         survival = (
             self.record.latest(len(training) // 2).survival() if np.isposinf(self.values).any() else 1.0
         )
-        self.surrogate = Surrogate(self._choice.current, self.points, training, widening, survival)
+        self.surrogate = Surrogate(hyperparameters, self.points, training, widening, survival)
 
     def _training_values(self) -> Array:
         """The values, with each that has only a sign replaced by the prediction there, given that sign.

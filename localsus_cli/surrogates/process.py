@@ -38,7 +38,9 @@ class WholeProcess:
         self.coefficients = self.basis.T @ self.weights
 
         # Scaling the variance by nearby leave-one-out errors confines the doubt of a kink to its region.
-        errors = self.weights.square() / self.whitener.square().sum(dim=0)
+        precisions = self.whitener.square().sum(dim=0)
+        self.left_out_errors = self.weights / precisions
+        errors = self.left_out_errors.square() * precisions
         _, neighbours = nearest_neighbours(self.embedded, self.embedded, VARIANCE_NEIGHBOURS)
         self.variance_scales = ((errors[neighbours].sum(dim=1) + 2) / (neighbours.shape[1] + 2)).clamp_min(
             LOWEST_VARIANCE_SCALE
@@ -53,6 +55,10 @@ class WholeProcess:
 
     def trend(self, points: Tensor) -> Tensor:
         return self.offset + self.kernel.trend(points, self.coefficients)
+
+    def trend_direction(self) -> Tensor:
+        origin = self.basis.new_zeros(len(self.kernel.metric))
+        return torch.nn.functional.normalize(self.kernel.trend_gradient(origin, self.coefficients), dim=0)
 
     def mean(self, points: Tensor) -> Tensor:
         residuals = [

@@ -1,0 +1,20 @@
+import numpy as np
+
+from localsus_cli.evaluation.gate import Gate
+from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.methods.registry import run_method
+
+
+def estimate(method, function, dimension, seed=0, max_calls=None, **settings):
+    gate = Gate(function, dimension, max_calls)
+    generator = np.random.default_rng(seed)
+    result = run_method(
+        method, gate, MethodSettings(**settings), PublishedSettings(), generator, lambda _: None
+    )
+    return result, gate
+
+
+def assert_near(result, exact):
+    """Within four of the estimate's own standard errors, on the log scale."""
+    assert abs(np.log(result.pf / exact)) < 4 * np.sqrt(np.log1p(result.cov**2))

@@ -1,0 +1,143 @@
+"""What `local` promises beyond a right answer: few calls, found modes, and honesty when it can't deliver."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from localsus_cli.evaluation.gate import Gate
+from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.local import summary
+from localsus_cli.methods.local.correction import correct, draw_checks
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.run import run_local
+from localsus_cli.methods.local.sampler import Sampler
+from localsus_cli.models.benchmarks import make_benchmark
+from localsus_cli.surrogates.threads import single_thread
+from tests.methods.running import assert_near, estimate
+
+tail = stats.norm.sf
+
+
+@pytest.mark.parametrize(
+    ("name", "dimension", "most_calls"),
+    [
+        ("linear", 2, 60),
+        ("linear", 100, 250),
+        ("four-branch", 2, 110),
+        ("hypersphere", 2, 100),
+        ("oscillator", 300, 500),
+    ],
+)
+def test_benchmarks_take_few_calls(name, dimension, most_calls):
+    problem = make_benchmark(name, dimension)
+    result, gate = estimate("local", problem, dimension)
+    assert (result.status, result.warnings) == ("ok", [])
+    assert_near(result, problem.reference)
+    assert gate.calls <= most_calls
+    assert set(gate.calls_by_purpose) == {"design", "refinement", "probes", "correction"}
+
+
+@pytest.mark.parametrize(("batch_size", "most_rounds"), [(8, 15), (32, 10)])
+def test_wide_rounds_are_few(batch_size, most_rounds):
+    problem = make_benchmark("four-branch")
+    result, gate = estimate("local", problem, 2, batch_size=batch_size)
+    assert_near(result, problem.reference)
+    assert gate.rounds <= most_rounds
+    assert gate.calls >= 0.9 * batch_size * gate.rounds
+
+
+def test_a_lower_target_buys_that_precision():
+    problem = make_benchmark("four-branch")
+    result, _ = estimate("local", problem, 2, target_cov=0.02)
+    assert result.status == "ok"
+    assert result.cov <= 0.02
+    assert_near(result, problem.reference)
+
+
+@pytest.mark.parametrize(
+    ("function", "dimension", "exact"),
+    [
+        (lambda u: np.where(u[:, 1] > 3.2, -1, 3.2 - u[:, 0]), 2, 2 * tail(3.2)),
+        (lambda u: np.minimum(3.2 - u.sum(axis=1) / 4, 20 * (3.2 + u.sum(axis=1) / 4)), 16, 2 * tail(3.2)),
+        (lambda u: 3.5 - np.abs(u.sum(axis=1)) / 4, 16, 2 * tail(3.5)),
+    ],
+    ids=["cliff", "steep opposite mode", "hidden symmetric direction"],
+)
+def test_a_second_mode_is_found(function, dimension, exact):
+    result, _ = estimate("local", function, dimension)
+    assert result.cov <= 0.1
+    assert_near(result, exact)
+
+
+def test_crashes_are_weighed():
+    result, _ = estimate("local", lambda u: np.where(u[:, 0] < -3, -np.inf, 3 - u[:, 0]), 1)
+    assert_near(result, 2 * tail(3))
+    assert result.crashed_probability / result.pf == pytest.approx(0.5, abs=4 * result.cov)
+
+
+def test_a_model_that_cannot_be_learned_is_flagged_within_standards_cost():
+    result, gate = estimate("local", lambda u: 0.99 - (1e5 * u[:, 0]) % 1, 2)
+    assert result.status == "imprecise"
+    assert {summary.NO_SURROGATE, summary.POOR_SURROGATE} & set(result.warnings)
+    assert result.ci95[0] < 0.01 < result.ci95[1]
+    assert gate.calls <= 2800
+
+
+def test_failure_too_rare_to_estimate_is_cheaply_bounded():
+    result, gate = estimate("local", lambda u: 10.5 - u[:, 0], 2)
+    assert result.status == "not-reached"
+    assert tail(10.5) < result.ci95[1] < 1e-15
+    assert gate.calls < 100
+
+
+def test_recorded_points_enter_the_design():
+    earlier = 2.5 * np.random.default_rng(1).standard_normal((150, 2))
+    problem = make_benchmark("four-branch")
+
+    class Resumed(Gate):
+        waiting = earlier
+
+        def adopt_recorded(self):
+            points, self.waiting = self.waiting, self.waiting[:0]
+            return points, problem(points)
+
+    gates = [Gate(problem, 2), Resumed(problem, 2)]
+    with single_thread():
+        for gate in gates:
+            run_local(gate, MethodSettings(), np.random.default_rng(0), lambda _: None)
+    assert gates[1].calls_by_purpose["refinement"] < gates[0].calls_by_purpose["refinement"]
+
+
+class BiasedPlane:
+    """Puts the boundary of 3 - u[0] two of its own standard deviations too far out."""
+
+    survival = 1.0
+
+    def mean(self, points):
+        return 3.3 - points[:, 0]
+
+    def predict(self, points):
+        return self.mean(points), np.full(len(points), 0.15)
+
+
+def test_the_correction_removes_a_surrogates_bias():
+    generator, surrogate = np.random.default_rng(0), BiasedPlane()
+    sampler = Sampler(generator, Plan(MethodSettings(), 2, np.inf))
+    guide = sampler.quick(surrogate)
+    corrections = []
+    for _ in range(100):
+        pool = sampler.precise(surrogate, guide, 100)
+        rows = draw_checks(generator, pool, 100)
+        corrections.append(correct(pool, rows, 3 - pool.points[rows, 0], np.full(100, 2.0)))
+    values = [correction.pf for correction in corrections]
+    assert np.mean([correction.pool.probability for correction in corrections]) < 0.5 * tail(3)
+    assert np.mean(values) == pytest.approx(tail(3), abs=3 * stats.sem(values))
+    assert np.mean([correction.cov * correction.pf for correction in corrections]) > np.std(values)
+
+
+def test_checks_without_a_mistake_still_leave_variance():
+    generator, surrogate = np.random.default_rng(0), BiasedPlane()
+    pool = Sampler(generator, Plan(MethodSettings(), 2, np.inf)).quick(surrogate)
+    rows = np.argsort(pool.mean)[:12]
+    correction = correct(pool, rows[:1].repeat(12), pool.mean[rows], np.zeros(12))
+    assert correction.cov**2 >= pool.cov**2 + 0.99 * pool.doubt**2 / 12

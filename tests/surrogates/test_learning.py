@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.cross_decomposition import PLSRegression
+
+from localsus_cli.surrogates.learner import Learner, sign_only
+from localsus_cli.surrogates.pls import pls_rotation
+from localsus_cli.surrogates.projection import curved_directions, pls_fit
+from localsus_cli.surrogates.warping import Warp
+
+pytestmark = pytest.mark.usefixtures("one_thread")
+
+
+def test_pls_equals_scikit_learn_on_every_member_of_a_batch():
+    generator = np.random.default_rng(0)
+    points = generator.standard_normal((3, 40, 15)) + 2
+    values = np.tanh(points @ generator.standard_normal(15) / 9) + points[..., 0] ** 2
+    rotations = pls_rotation(torch.from_numpy(points), torch.from_numpy(values), 4).numpy()
+    for rotation, x, y in zip(rotations, points, values, strict=True):
+        expected = PLSRegression(4, scale=False).fit(x, y).x_rotations_
+        assert rotation * np.sign(rotation[0] * expected[0]) == pytest.approx(expected, abs=1e-9)
+
+
+def test_pls_stops_at_its_tolerance_and_survives_constant_values():
+    points = torch.from_numpy(np.random.default_rng(0).standard_normal((2, 60, 10)))
+    values = torch.stack([points[0].sum(dim=1), torch.ones(60).double()])
+    rotation = pls_rotation(points, values, 10, tolerance=0.5)
+    scores = (points[0] - points[0].mean(dim=0)) @ rotation[0]
+    centred = (values[0] - values[0].mean())[:, None]
+
+    def residual(count):
+        return (centred - scores[:, :count] @ torch.linalg.lstsq(scores[:, :count], centred).solution).norm()
+
+    assert residual(scores.shape[1]) <= 0.5 < residual(scores.shape[1] - 1)
+    assert not rotation[1].any()
+
+
+def test_starting_directions_see_the_symmetric_effect_that_pls_misses():
+    generator = np.random.default_rng(0)
+    linear, curved = np.linalg.qr(generator.standard_normal((20, 2)))[0].T
+    points = generator.standard_normal((1000, 20))
+    values = points @ linear + 0.3 * (points @ curved) ** 2
+    slope, residuals = pls_fit(torch.from_numpy(points), torch.from_numpy(values))
+    _, bending_up = curved_directions(torch.from_numpy(points), residuals)
+    assert abs(slope.numpy() @ linear) > 0.95
+    assert abs(bending_up.numpy() @ curved) > 0.9
+
+
+@given(st.floats(-3, 3), st.floats(0.05, 1e3), st.floats(1e-3, 1e6), st.sampled_from([-1, 1]))
+def test_a_warp_keeps_the_sign_and_inverts(shift, width, size, sign):
+    warp = Warp(*torch.tensor([shift, width, 0.7], dtype=torch.float64))
+    values = torch.tensor([0.0, sign * size], dtype=torch.float64)
+    assert warp.apply(values).sign().tolist() == [0, sign]
+    assert warp.invert(warp.apply(values)).tolist() == pytest.approx(values.tolist(), rel=1e-9, abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("values", "hidden"),
+    [
+        ([3, 2, 1, -1e6, -1e6, -1e6], [3, 4, 5]),
+        ([3, np.inf, 0, -np.inf, -1], [1, 2, 3]),
+        ([3, 2, 1, 2.5, 1e-4, -2e-4, 1e-9], []),
+        ([1, 1, 1, 1, 1, 1e-3, -2e-3], []),
+    ],
+)
+def test_stand_ins_are_told_from_values_near_the_boundary(values, hidden):
+    assert np.flatnonzero(sign_only(np.array(values, dtype=float))).tolist() == hidden
+
+
+@pytest.mark.parametrize("stand_in", [-np.inf, -1e6, 0.0])
+def test_a_stand_in_value_does_not_poison_the_surrogate(stand_in):
+    points = 2.2 * np.random.default_rng(0).standard_normal((40, 2))
+    values = np.where(points[:, 0] > 3, stand_in, 3 - points[:, 0])
+    assert (values == stand_in).sum() > 1
+    learner = Learner(2)
+    learner.add(points[:20], values[:20], typical=False)
+    learner.add(points[20:], values[20:], typical=False)
+    queries = np.column_stack([np.linspace(-2, 2, 20), np.zeros(20)])
+    predicted = learner.trained().unwarp(learner.trained().mean(queries))
+    assert predicted == pytest.approx(3 - queries[:, 0], abs=0.05)
+
+
+def test_points_that_repeat_or_nearly_repeat_raise_no_error():
+    points = np.random.default_rng(0).standard_normal((12, 2))
+    points = np.concatenate([points, points, points + 1e-12])
+    learner = Learner(2)
+    learner.add(points, 3 - points[:, 0], typical=False)
+    surrogate = learner.trained()
+    assert surrogate.unwarp(surrogate.mean(points)) == pytest.approx(3 - points[:, 0], abs=1e-3)
+
+
+def test_predictions_that_miss_widen_the_variance():
+    generator = np.random.default_rng(0)
+    learner = Learner(2)
+    smooth, later = generator.standard_normal((60, 2)), generator.standard_normal((4, 2))
+    learner.add(smooth, 3 - smooth[:, 0], typical=False)
+    assert learner.trained().widening == 1
+    learner.add(later, 3.5 - later[:, 0], typical=True)
+    assert learner.trained().widening > 10
