@@ -4,7 +4,6 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.failures import checked_formula
@@ -90,7 +89,7 @@ class Job:
             )
 
     def _report(self, repeats: list[Repeat]) -> Result:
-        config: dict[str, Any] = self.config.resolved() | {"output": str(self.folder)}
+        config = self.config.resolved() | {"output": str(self.folder)}
         result = build_result(config, self.inputs, repeats, self.warnings, self.fingerprint)
         write_reports(result, self.folder)
         return result

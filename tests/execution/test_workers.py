@@ -45,7 +45,8 @@ def test_a_formulas_processes_end_with_the_command(tmp_path, number):
     keys = {"limit_state": {"expression": "9 - a - b"}, "method": "monte-carlo", "max_calls": 10**12}
     case = Case(tmp_path, workers=2, repeats=2, **keys)
     with case.started() as process:
-        wait_until(lambda: "sampling" in case.stderr())
+        status = case.output / "status.json"
+        wait_until(lambda: status.exists() and "sampling" in status.read_text())
         children = psutil.Process(process.pid).children()
         process.send_signal(number)
         assert process.wait(120) in (128 + signal.SIGINT, -signal.SIGKILL)
