@@ -16,6 +16,7 @@ from unittest import mock
 import dask
 
 from localsus_cli.errors import ConfigError, ModelError
+from localsus_cli.evaluation import remote
 from localsus_cli.models.outputs import last_lines
 
 # Dask always serves some pages over plain HTTP. They stay on the host.
@@ -68,13 +69,13 @@ class JobQueue:
             "dashboard_address": _LOOPBACK,
             **(option("scheduler_options") or {}),
         }
-        quiet_worker = ["--no-dashboard", "--dashboard-address", _LOOPBACK]
+        flags = ["--no-dashboard", "--dashboard-address", _LOOPBACK, "--preload", remote.__name__]
         return {name: value for name, value in options.items() if name != "jobs"} | {
             "job_cls": _quoting(job_class, [self._logs, self._keys]),
             "log_directory": str(self._logs),
             "shared_temp_directory": str(self._keys),
             "scheduler_options": scheduler,
-            "worker_extra_args": quiet_worker + (option("worker_extra_args") or []),
+            "worker_extra_args": flags + (option("worker_extra_args") or []),
             "silence_logs": logging.CRITICAL,
         }
 

@@ -1,5 +1,6 @@
 """What runs on a Dask worker. It imports no method, and so no torch."""
 
+import signal
 import socket
 import time
 from collections import Counter
@@ -24,6 +25,11 @@ class Assignment:
     model: Model
     scratch: Path
     shared: tuple[Path, ...]  # what the worker must be able to see
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in the workers of our own jobs, whose orderly exit on SIGTERM can hang for ever."""
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def evaluate(assignment: Assignment, physical: Array) -> list[Evaluation] | ModelError:

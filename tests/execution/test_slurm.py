@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import distributed
+import psutil
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
@@ -19,7 +20,11 @@ from tests.support import ROOT
 pytestmark = pytest.mark.xdist_group("slurm")
 
 SCRIPTS = ROOT / "configs" / "slurm"
-QUEUE = {"jobs": 2, "memory": "1GB", "walltime": "00:20:00", "scheduler_options": {"host": "127.0.0.1"}}
+QUEUE = {"jobs": 2, "memory": "1GB", "walltime": "00:20:00", "interface": "lo"}
+
+
+def command_lines():
+    return [" ".join(process.info["cmdline"] or []) for process in psutil.process_iter(["cmdline"])]
 
 
 @pytest.fixture(scope="module")
@@ -36,9 +41,10 @@ def daemons():
 
 
 @pytest.fixture(autouse=True)
-def _empty_queue(daemons):
+def _nothing_left_running(daemons, tmp_path):
     yield
     slurm.cancel_all()
+    wait_until(lambda: not any(f"{tmp_path}/" in command for command in command_lines()))
 
 
 def test_a_cancelled_job_is_replaced_and_its_run_is_no_crash(tmp_path):
@@ -97,7 +103,7 @@ def test_a_refused_job_is_explained(tmp_path):
 
 
 def test_the_example_config_runs():
-    changes = {"cluster.slurm.scheduler_options.host": "127.0.0.1", "cluster.slurm.jobs": 1}
+    changes = {"cluster.slurm.interface": "lo", "cluster.slurm.jobs": 1}
     settings = {"method": "standard", "samples_per_level": 30}
     queued = analyse(SCRIPTS / "jobqueue.yaml", changes, **settings).report
     here = analyse(SCRIPTS / "jobqueue.yaml", cluster=None, output="here", **settings).report
