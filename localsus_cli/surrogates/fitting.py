@@ -31,7 +31,7 @@ def maximise_likelihood(
 ) -> float:
     """Move the model to the best parameters found, and return their log posterior.
 
-    `bounds` holds raw parameters, by name, within a box. A batch of models is fitted to its summed likelihood.
+    `bounds` holds raw parameters, by name, within a box. A batch of models sums its likelihoods.
     """
     likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
     free = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}

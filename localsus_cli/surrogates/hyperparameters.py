@@ -56,7 +56,7 @@ class SharedDistanceMatern(MaternKernel):
 
 
 class SurrogateModel(gpytorch.models.ExactGP):
-    """`raw_metric` is standard normal under the prior: `(d,)` for length scales, `(d, r)` for a projection."""
+    """`raw_metric` has a standard normal prior: `(d,)` for length scales, `(d, r)` for a projection."""
 
     def __init__(
         self, points: Tensor, values: Tensor, unit: float, scalars: Tensor, raw_metric: Tensor

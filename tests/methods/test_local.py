@@ -6,7 +6,7 @@ from scipy import stats
 
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.methods.contract import MethodSettings
-from localsus_cli.methods.local import summary
+from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.correction import correct, draw_checks
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.run import run_local
@@ -78,7 +78,7 @@ def test_crashes_are_weighed():
 def test_a_model_that_cannot_be_learned_is_flagged_within_standards_cost():
     result, gate = estimate("local", lambda u: 0.99 - (1e5 * u[:, 0]) % 1, 2)
     assert result.status == "imprecise"
-    assert {summary.NO_SURROGATE, summary.POOR_SURROGATE} & set(result.warnings)
+    assert {messages.NO_SURROGATE, messages.POOR_SURROGATE} & set(result.warnings)
     assert result.ci95[0] < 0.01 < result.ci95[1]
     assert gate.calls <= 2800
 

@@ -21,6 +21,10 @@ class Correction:
     cov: float
 
     @property
+    def points(self) -> Array:
+        return self.pool.points[self.rows]
+
+    @property
     def weights(self) -> Array:
         """Those that make the checked points alone a sample of the whole space."""
         return check_weights(self.pool, self.rows)

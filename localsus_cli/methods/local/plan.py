@@ -7,6 +7,7 @@ from localsus_cli.methods.contract import MethodSettings
 
 DEFAULT_TARGET_COV = MethodSettings.target_cov
 FEWEST_CHECKS = 12
+FEWEST_SAMPLES = 150  # per level on the model itself
 SUBSET_VARIANCE_PER_LEVEL = 32.0  # N · CoV² of one level at p0 = 0.1, with the usual correlation in chains
 
 
@@ -29,6 +30,10 @@ class Plan:
     @property
     def probes(self) -> int:
         return max(min(8 + 4 * self.dimension, 40), self.settings.batch_size)
+
+    @property
+    def fewest_probes(self) -> int:
+        return min(8 + 2 * self.dimension, 30)
 
     @property
     def offspring(self) -> int:

@@ -1,4 +1,4 @@
-"""Draws pools from a surrogate: by subset simulation, and in few dimensions by importance sampling round it."""
+"""Draws pools from a surrogate: by subset simulation, then by importance sampling where that can."""
 
 import math
 from dataclasses import replace
@@ -42,7 +42,7 @@ class Sampler:
         return self.from_mixture(surrogate, wide, basis, QUICK_MIXTURE_SAMPLES)
 
     def precise(self, surrogate: Surrogate, guide: Pool, checks: int) -> Pool:
-        """Independent replicates, until their noise is well under target and they can serve `checks` calls."""
+        """Independent replicates, until their noise is well under target and they can serve `checks`."""
         basis = self.active_directions(surrogate, guide)
         cov = self.settings.target_cov * (0.4 if basis is None else 0.25)
         most = math.ceil(MOST_REPLICATES * self.plan.effort)

@@ -7,6 +7,7 @@ from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION
 from localsus_cli.sampling.chains import propose
 from localsus_cli.sampling.resampling import systematic_draws
 from localsus_cli.surrogates.surrogate import Surrogate
@@ -61,7 +62,7 @@ def probes(
     radii = radius * generator.random(len(directions)) ** (1 / (dimension + 2))
     candidates = directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
     mirrors = np.empty((0, dimension))
-    if pool and dimension > 3:
+    if pool and dimension >= FAR_PROBES_FROM_DIMENSION:
         # The far side of a known mode is where a second one most often hides.
         mirrors = -1.25 * pool.points[systematic_draws(generator, pool.check_shares, MIRRORS)]
 

@@ -7,7 +7,7 @@ from localsus_cli.arrays import Array, Mask
 from localsus_cli.methods.contract import LimitState
 from localsus_cli.surrogates.learner import Learner
 
-SCREEN_FROM_DIMENSION = 4  # from here on, probes lie far beyond any point that matters
+FAR_PROBES_FROM_DIMENSION = 4  # from here on, probes lie far beyond any point that matters
 SURE = 2.0  # standard deviations
 
 
@@ -45,7 +45,7 @@ class Study:
         surprises = self.surprises(points, values)
         kept = np.ones(len(points), dtype=bool)
         surrogate = self.learner.surrogate
-        if surrogate is not None and self.limit_state.dimension >= SCREEN_FROM_DIMENSION:
+        if surrogate is not None and self.limit_state.dimension >= FAR_PROBES_FROM_DIMENSION:
             # A far point that the surrogate gets wrong, but that is still well safe, would only blur it.
             mean, deviation = surrogate.predict(points)
             truth = surrogate.warp(values)

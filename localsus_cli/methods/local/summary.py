@@ -6,82 +6,64 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples
+from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.correction import Correction
-from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.explorer import Explorer
+from localsus_cli.methods.local.plan import FEWEST_SAMPLES
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY
 from localsus_cli.methods.local.study import Study
-from localsus_cli.sampling.intervals import log_interval
+from localsus_cli.sampling.intervals import binomial_interval, log_interval
 from localsus_cli.sampling.resampling import normalised
-from localsus_cli.sampling.subset import Level
+from localsus_cli.surrogates.surrogate import Surrogate
 
 POOR_DOUBT = 1.5  # beyond this the surrogate mistakes about as much as it gets right
 ENOUGH_TRUE_FAILURES = 30
 REPORTED_PREDICTIONS = 30
 REPORTED_SAMPLES = 12_000
 
-UNPROBED = (
-    "The budget left too few calls to probe for other failure modes, so P_F may be too low. Raise max_calls."
-)
-LATE_MODE = (
-    "Probes kept finding failures where the surrogate was sure of safety, so a failure mode may be missing "
-    "and P_F too low. Compare with method: standard, or analyse each failure criterion on its own."
-)
-POOR_SURROGATE = (
-    "The surrogate is poor for this model, so the estimate rests mostly on true evaluations and a failure "
-    "mode could be missed. A smoother g, fewer inputs or a higher max_calls would help."
-)
-NO_SURROGATE = (
-    "The surrogate could not learn this model, so the estimate comes from subset simulation on the model "
-    "itself. A g that falls smoothly towards failure would save calls."
-)
+
+def missed_target(cov: float, explorer: Explorer) -> list[str]:
+    target = explorer.plan.settings.target_cov
+    return [] if cov <= target else [messages.MISSED_TARGET.format(target=target)]
 
 
-def missed_target(cov: float, plan: Plan) -> list[str]:
-    if cov <= plan.settings.target_cov:
-        return []
-    return [
-        f"The call budget ran out before target_cov: {plan.settings.target_cov:g} was met. "
-        "Raise max_calls, or add repeats; what was paid for is reused."
-    ]
+def corrected(correction: Correction, explorer: Explorer) -> Estimate:
+    study, surrogate = explorer.study, explorer.study.learner.trained()
+    population = population_of(correction, surrogate)
+    poor = correction.pool.doubt > POOR_DOUBT
+    if poor and (correction.values <= 0).sum() >= ENOUGH_TRUE_FAILURES:
+        evaluated = np.ones(len(correction.rows), dtype=bool)
+        checked = WeightedSamples(correction.points, correction.weights, correction.values, evaluated)
+        failures = rescaled(checked, correction.pf).failing()
+    else:
+        failures = population.failing()
+    record = study.learner.record.extended(surrogate, correction.points, correction.values)
+    record = record.latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
+    flaws = missed_target(correction.cov, explorer) + list(dict.fromkeys(explorer.caveats))
+    return Estimate(
+        status="imprecise" if flaws else "ok",
+        pf=correction.pf,
+        ci95=log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5)),
+        cov=correction.cov,
+        levels=level_summaries(explorer, population, correction),
+        failures=failures if len(failures.values) else None,
+        population=population,
+        predictions=Predictions(record.mean, record.std, record.truth),
+        crashed_probability=crashed_probability(population, study),
+        warnings=flaws + ([messages.POOR_SURROGATE] if poor else []),
+    )
 
 
-def corrected(
-    correction: Correction, study: Study, levels: list[Level], plan: Plan, caveats: list[str]
-) -> Estimate:
-    pool, surrogate = correction.pool, study.learner.trained()
+def population_of(correction: Correction, surrogate: Surrogate) -> WeightedSamples:
+    pool = correction.pool
     values = surrogate.unwarp(pool.mean)
     values[correction.rows] = correction.values
     evaluated = np.zeros(len(values), dtype=bool)
     evaluated[correction.rows] = True
     # The pool is a run of independent replicates, so its start is a fair sample of it.
     kept = (np.arange(len(values)) < REPORTED_SAMPLES) | evaluated
-    population = rescaled(
-        WeightedSamples(pool.points[kept], pool.weights[kept], values[kept], evaluated[kept]), correction.pf
-    )
-    checked = WeightedSamples(
-        pool.points[correction.rows], correction.weights, correction.values, evaluated[correction.rows]
-    )
-    poor = pool.doubt > POOR_DOUBT
-    trusts_checks = poor and (correction.values <= 0).sum() >= ENOUGH_TRUE_FAILURES
-    failures = rescaled(checked, correction.pf).failing() if trusts_checks else population.failing()
-
-    record = study.learner.record.extended(surrogate, pool.points[correction.rows], correction.values)
-    record = record.latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
-    flaws = missed_target(correction.cov, plan) + list(dict.fromkeys(caveats))
-    thresholds = surrogate.unwarp(np.array([level.threshold for level in levels]))
-    truths = np.concatenate([study.learner.values, correction.values])
-    return Estimate(
-        status="imprecise" if flaws else "ok",
-        pf=correction.pf,
-        ci95=log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5)),
-        cov=correction.cov,
-        levels=level_summaries(levels, thresholds, population, truths, study.calls),
-        failures=failures if len(failures.values) else None,
-        population=population,
-        predictions=Predictions(record.mean, record.std, record.truth),
-        crashed_probability=crashed_probability(population, study),
-        warnings=flaws + ([POOR_SURROGATE] if poor else []),
-    )
+    samples = WeightedSamples(pool.points[kept], pool.weights[kept], values[kept], evaluated[kept])
+    return rescaled(samples, correction.pf)
 
 
 def rescaled(samples: WeightedSamples, pf: float) -> WeightedSamples:
@@ -91,18 +73,27 @@ def rescaled(samples: WeightedSamples, pf: float) -> WeightedSamples:
     return replace(samples, weights=weights)
 
 
+def thresholds_of(explorer: Explorer) -> Array:
+    """Of the latest levels on the surrogate, in units of g."""
+    warped = np.array([level.threshold for level in explorer.sampler.levels])
+    return explorer.study.learner.trained().unwarp(warped)
+
+
 def level_summaries(
-    levels: list[Level], thresholds: Array, population: WeightedSamples, truths: Array, calls: int
+    explorer: Explorer, population: WeightedSamples, correction: Correction
 ) -> list[LevelSummary]:
     """The surrogate's levels, with probabilities that multiply to the estimate.
 
-    A call is booked on the level whose band holds its value; those left out of the design on the first.
+    A call is booked on the level whose band holds its value; one left out of the design on the first.
     """
-    pf = float(population.weights[population.values <= 0].sum())
+    levels, thresholds, calls = explorer.sampler.levels, thresholds_of(explorer), explorer.study.calls
+    truths = np.concatenate([explorer.study.learner.values, np.unique(correction.values)])
     masses = [float(population.weights[population.values <= threshold].sum()) for threshold in thresholds]
-    above = [index for index in range(len(levels) - 1) if thresholds[index] > 0 and masses[index] > pf]
+    above = [
+        index for index in range(len(levels) - 1) if thresholds[index] > 0 and masses[index] > correction.pf
+    ]
     bounds = [*thresholds[above].tolist(), 0.0]
-    masses = [1.0, *(masses[index] for index in above), pf]
+    masses = [1.0, *(masses[index] for index in above), correction.pf]
     entered = [calls, *(min(int((truths <= bound).sum()), calls) for bound in bounds[:-1]), 0]
     return [
         LevelSummary(
@@ -125,28 +116,38 @@ def crashed_probability(population: WeightedSamples, study: Study) -> float:
     return float(population.weights[np.isinf(nearest) & ((nearest <= 0) == (population.values <= 0))].sum())
 
 
-def without_surrogate(estimate: Estimate, study: Study, plan: Plan) -> Estimate:
-    """An estimate from levels on the model, with the earlier calls booked on its first level."""
-    if estimate.levels:
-        first, *rest = estimate.levels
-        first = replace(first, calls=study.calls - sum(level.calls for level in rest))
-        estimate = replace(estimate, levels=[first, *rest])
-    if estimate.cov is None:
+def with_all_calls(estimate: Estimate, calls: int) -> Estimate:
+    """With the calls that no level made booked on the first."""
+    if not estimate.levels:
         return estimate
-    missed = missed_target(estimate.cov, plan)
+    first, *rest = estimate.levels
+    return replace(estimate, levels=[replace(first, calls=calls - sum(level.calls for level in rest)), *rest])
+
+
+def without_surrogate(estimate: Estimate, explorer: Explorer) -> Estimate:
+    """For an estimate from levels on the model."""
+    estimate = with_all_calls(estimate, explorer.study.calls)
+    if estimate.pf is None or estimate.cov is None:
+        return with_wider_bound(estimate, explorer)
+    missed = missed_target(estimate.cov, explorer)
     status = "imprecise" if missed else estimate.status
-    return replace(estimate, status=status, warnings=[NO_SURROGATE, *missed, *estimate.warnings])
+    return replace(estimate, status=status, warnings=[messages.NO_SURROGATE, *missed, *estimate.warnings])
 
 
-def beyond_reach(study: Study, levels: list[Level]) -> Estimate:
+def with_wider_bound(estimate: Estimate, explorer: Explorer) -> Estimate:
+    """Levels can be led away from a failure that the design has met, so their bound may then be too low."""
+    if not (explorer.study.saw_failure and estimate.levels):
+        return estimate
+    bound = max(estimate.ci95[1], binomial_interval(0, FEWEST_SAMPLES)[1])
+    return replace(estimate, ci95=(0.0, bound), warnings=[messages.LOST_FAILURE.format(bound=bound)])
+
+
+def beyond_reach(explorer: Explorer) -> Estimate:
     """For a surrogate that has foreseen true failures, all of them too rare to estimate."""
-    thresholds = study.learner.trained().unwarp(np.array([level.threshold for level in levels]))
-    summaries = [
-        LevelSummary(threshold, level.probability, level.chains.acceptance_rate, 0 if index else study.calls)
-        for index, (threshold, level) in enumerate(zip(thresholds.tolist(), levels, strict=True))
+    levels = [
+        LevelSummary(threshold, level.probability, level.chains.acceptance_rate, 0)
+        for threshold, level in zip(thresholds_of(explorer).tolist(), explorer.sampler.levels, strict=True)
     ]
-    warning = (
-        f"The model fails only so far out that P_F is under {SMALLEST_PROBABILITY:g}, by the surrogate. "
-        "If that is a surprise, check the units and the spread of the inputs."
-    )
-    return Estimate("not-reached", None, (0.0, SMALLEST_PROBABILITY), None, summaries, warnings=[warning])
+    warning = messages.BEYOND_REACH.format(bound=SMALLEST_PROBABILITY)
+    estimate = Estimate("not-reached", None, (0.0, SMALLEST_PROBABILITY), None, levels, warnings=[warning])
+    return with_all_calls(estimate, explorer.study.calls)

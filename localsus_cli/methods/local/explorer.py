@@ -1,0 +1,123 @@
+"""The learning stages of `local`: descend to failure, and probe for modes that the surrogate hasn't seen."""
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.methods.contract import Progress, ProgressCallback
+from localsus_cli.methods.local import messages, selection
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool
+from localsus_cli.methods.local.sampler import Sampler
+from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
+
+PROBING_ROUNDS = 4
+GENERATIONS = 6
+CALM_GENERATIONS = 2  # in a row without a surprise, after which a mode counts as learned
+
+
+class Explorer:
+    def __init__(
+        self, study: Study, plan: Plan, generator: np.random.Generator, progress: ProgressCallback
+    ) -> None:
+        self.study = study
+        self.plan = plan
+        self.generator = generator
+        self.progress = progress
+        self.sampler = Sampler(generator, plan)
+        self.pool: Pool | None = None  # from the current surrogate; None while the values don't vary
+        self.caveats: list[str] = []  # reasons why an estimate may be too low
+        self._doubts: dict[int, float] = {}  # by the calls spent
+        self._probed = False
+
+    @property
+    def probability(self) -> float:
+        return self.pool.probability if self.pool else 0.0
+
+    @property
+    def sees_failure(self) -> bool:
+        return self.probability > SMALLEST_PROBABILITY
+
+    @property
+    def calls_left(self) -> int:
+        return max(self.plan.budget(self.probability) - self.study.calls, 0)
+
+    def start(self) -> None:
+        design = selection.first_design(self.generator, self.plan.first_design, self.plan.dimension)
+        self.study.evaluate(design, "design", typical=False)
+
+    def explore(self) -> None:
+        self.look("descend")
+        # However sure the surrogate is, it hasn't yet been tested where it fails.
+        self.refine()
+        self.descend()
+        self.probe()
+
+    def look(self, stage: str) -> None:
+        """Run the levels on the surrogate as it now stands."""
+        surrogate = self.study.learner.surrogate
+        if surrogate is None:
+            return
+        self.pool = self.sampler.quick(surrogate)
+        self._doubts[self.study.calls] = self.pool.doubt
+        levels = self.sampler.levels
+        threshold = float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
+        self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
+
+    def refine(self) -> bool:
+        """One round at the most doubtful points. Tells whether there was one to evaluate."""
+        # The first probes must still fit in after this.
+        reserved = 0 if self._probed else min(self.plan.probes, self.calls_left // 4)
+        before = self.study.calls
+        count = min(self.plan.batch(before), self.plan.learning_limit(self.probability) - reserved - before)
+        if self.pool is None or count <= 0:
+            return False
+        points = selection.refinement(self.generator, self.pool, self.study.learner.trained(), count)
+        self.study.evaluate(points, "refinement", typical=True)
+        self.look("descend")
+        return self.study.calls > before
+
+    def needs_refinement(self) -> bool:
+        if self.pool is None or not self.sees_failure or self.plan.has_stagnated(self._doubts):
+            return False
+        return not (self.study.saw_failure and self.plan.is_settled(self.pool.doubt, self.study.calls))
+
+    def descend(self) -> bool:
+        """Stage 1: refine until a correction is the cheaper way on. Tells whether that took any call."""
+        rounds = 0
+        while self.needs_refinement() and self.refine():
+            rounds += 1
+        return rounds > 0
+
+    def probe(self) -> None:
+        """Stage 2: look where the surrogate is sure of safety, and again after each mode that turns up."""
+        self._probed = True
+        learner = self.study.learner
+        for _ in range(PROBING_ROUNDS):
+            count = min(self.plan.probes, self.calls_left // 2)
+            if count < self.plan.fewest_probes:
+                self.caveats.append(messages.UNPROBED)
+            points = selection.probes(self.generator, self.pool, learner.surrogate, learner.points, count)
+            if len(points) == 0:
+                return
+            _, surprises = self.study.probe(points)
+            self.follow(points[surprises])
+            if not surprises.any():
+                return
+        self.caveats.append(messages.LATE_MODE)
+
+    def follow(self, failures: Array) -> None:
+        """Trace failures that came as a surprise until the surrogate foresees their kind, then descend.
+
+        From a few far points it would learn a small pocket of failure, and be sure that there is no more.
+        """
+        calm = 0
+        for _ in range(GENERATIONS if self.plan.dimension >= FAR_PROBES_FROM_DIMENSION else 0):
+            count = min(self.plan.offspring, self.calls_left // 3)
+            if len(failures) == 0 or count == 0 or calm == CALM_GENERATIONS:
+                break
+            points = selection.offspring(self.generator, failures, count)
+            values, surprises = self.study.probe(points)
+            calm = 0 if surprises.any() else calm + 1
+            failures = points[values <= 0]
+        self.look("probe")
+        self.descend()
