@@ -4,7 +4,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import Progress, ProgressCallback
-from localsus_cli.methods.local import messages, selection
+from localsus_cli.methods.local import messages, probes, selection
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool
 from localsus_cli.methods.local.sampler import Sampler
@@ -91,12 +91,11 @@ class Explorer:
     def probe(self) -> None:
         """Stage 2: look where the surrogate is sure of safety, and again after each mode that turns up."""
         self._probed = True
-        learner = self.study.learner
         for _ in range(PROBING_ROUNDS):
             count = min(self.plan.probes, self.calls_left // 2)
             if count < self.plan.fewest_probes:
                 self.caveats.append(messages.UNPROBED)
-            points = selection.probes(self.generator, self.pool, learner.surrogate, learner.points, count)
+            points = probes.probes(self.generator, self.pool, self.study.learner, count)
             if len(points) == 0:
                 return
             _, surprises = self.study.probe(points)
@@ -115,7 +114,7 @@ class Explorer:
             count = min(self.plan.offspring, self.calls_left // 3)
             if len(failures) == 0 or count == 0 or calm == CALM_GENERATIONS:
                 break
-            points = selection.offspring(self.generator, failures, count)
+            points = probes.offspring(self.generator, failures, count)
             values, surprises = self.study.probe(points)
             calm = 0 if surprises.any() else calm + 1
             failures = points[values <= 0]

@@ -29,7 +29,7 @@ class Plan:
 
     @property
     def probes(self) -> int:
-        return max(min(8 + 4 * self.dimension, 40), self.settings.batch_size)
+        return max(min(12 + 4 * self.dimension, 44), self.settings.batch_size)
 
     @property
     def fewest_probes(self) -> int:

@@ -1,0 +1,82 @@
+"""Points that test the surrogate where it is sure of safety, chosen without trusting its variance."""
+
+import math
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from localsus_cli.arrays import Array
+from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, SURE
+from localsus_cli.sampling.chains import propose
+from localsus_cli.sampling.resampling import systematic_draws
+from localsus_cli.surrogates.learner import Learner
+
+MIRRORS = 3
+BISECTIONS = 5
+OFFSPRING_STEP_SIZE = 0.55
+MISSABLE_SHARE = 0.05  # of P_F: probes reach out to where a mode could still hold this much
+RAREST_PROBED = 1e-12
+
+
+def probes(generator: np.random.Generator, pool: Pool | None, learner: Learner, count: int) -> Array:
+    """`count` points far from the design and from each other, where the surrogate, if any, says safe."""
+    dimension = learner.points.shape[1]
+    probability = max(pool.probability if pool else 0.0, RAREST_PROBED)
+    reach = max(-float(special.ndtri(probability * MISSABLE_SHARE)), 3.0)
+
+    def safe(points: Array) -> Array:
+        points = points.clip(-reach - 1, reach + 1)
+        return points[learner.surrogate.mean(points) > 0] if learner.surrogate else points
+
+    chosen = bisections(learner)[: count // 4]
+    if pool and dimension >= FAR_PROBES_FROM_DIMENSION:
+        # The far side of a known mode is where a second one most often hides.
+        mirrors = -1.25 * pool.points[systematic_draws(generator, pool.check_shares, MIRRORS)]
+        chosen = np.concatenate([safe(mirrors), chosen])[:count]
+    # In many dimensions a random direction has little of any given one, so probes go further out:
+    # far enough that about one in twenty-five passes a plane at `reach`, whichever way it faces.
+    radius = reach * max(1.0, math.sqrt(dimension) / 1.75)
+    candidates = safe(in_ball(generator, max(1000, 4 * count), dimension, radius))
+    spread = farthest_first(candidates, np.concatenate([learner.points, chosen]), count - len(chosen))
+    return np.concatenate([chosen, spread])
+
+
+def bisections(learner: Learner) -> Array:
+    """Midpoints between failures and their nearest safe points, the likeliest to hide a jump first.
+
+    The surrogate bridges a jump smoothly, and is then sure of a boundary that could be anywhere between.
+    """
+    failed = learner.values <= 0
+    if learner.surrogate is None or failed.all() or not failed.any():
+        return learner.points[:0]
+    failing, safe = learner.points[failed], learner.points[~failed]
+    midpoints = (failing + safe[cdist(failing, safe).argmin(axis=1)]) / 2
+    mean, deviation = learner.surrogate.predict(midpoints)
+    sure = mean > SURE * deviation
+    # Among many inputs most of a point's length is noise, so its density counts for less.
+    log_densities = -(midpoints[sure] ** 2).sum(axis=1) / max(2.0, midpoints.shape[1] / 2)
+    return midpoints[sure][np.argsort(-np.log(mean[sure]) - log_densities)[:BISECTIONS]]
+
+
+def offspring(generator: np.random.Generator, parents: Array, count: int) -> Array:
+    """Markov moves from failures that came as a surprise. They drift to where that mode is most likely."""
+    return propose(generator, parents[generator.permutation(count) % len(parents)], OFFSPRING_STEP_SIZE)
+
+
+def in_ball(generator: np.random.Generator, count: int, dimension: int, radius: float) -> Array:
+    directions = generator.standard_normal((count, dimension))
+    radii = radius * generator.random(count) ** (1 / (dimension + 2))
+    return directions * (radii / np.linalg.norm(directions, axis=1))[:, None]
+
+
+def farthest_first(candidates: Array, known: Array, count: int) -> Array:
+    lengths = (candidates**2).sum(axis=1)
+    gaps = lengths + ((known**2).sum(axis=1) - 2 * candidates @ known.T).min(axis=1)
+    chosen: list[int] = []
+    while len(chosen) < count and gaps.max(initial=0) > 1e-6:
+        best = int(np.argmax(gaps))
+        chosen.append(best)
+        gaps = np.minimum(gaps, lengths + lengths[best] - 2 * candidates @ candidates[best])
+    return candidates[chosen]
