@@ -112,6 +112,8 @@ def collect_warnings(runs: Sequence[Record], summary: Record, on_error: str | No
 def _crash_warning(summary: Record, on_error: str | None) -> str:
     crashes = f"{summary['failed_calls']} of {summary['calls_total']} model calls crashed"
     crashed, pf = summary["crashed_probability"], summary["pf"]
+    if on_error == "safe" and not crashed:
+        return f"{crashes} and were counted as safe. To see what rests on that, run with on_error: fail."
     if on_error == "safe":
         return (
             f"{crashes} and were counted as safe. Were they failures, P_F would rise by about {crashed:.3g}, "

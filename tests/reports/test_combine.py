@@ -83,6 +83,11 @@ def test_crashes_are_weighed(policy, words):
     assert words in result.warnings[0]
 
 
+def test_crashes_of_unknown_weight_are_not_called_harmless():
+    result = result_of(not_reached(1e-8), failed_calls=3, limit_state={"manual": True, "on_error": "safe"})
+    assert result.warnings[0].endswith("run with on_error: fail.")
+
+
 def test_the_surrogate_is_scored_on_what_it_had_not_seen():
     predictions = Predictions(np.array([1, 1, -1, 0.0]), np.full(4, 0.6), np.array([1, 2, 1, -np.inf]))
     score = result_of(estimate_of(0.1, predictions=predictions)).report["summary"]["surrogate"]
