@@ -15,7 +15,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.child import ChildDied, Children
-from localsus_cli.models.attempts import RunFailed, failure
+from localsus_cli.models.attempts import RunFailed, failure, together_or_alone
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.functions import call_function
 
@@ -48,7 +48,13 @@ class ProcessRunner:
             ) from None
 
     def run(self, physical: Array) -> list[Evaluation]:
-        return _blaming_single_points(self._children.call, physical)
+        return _blaming_single_points(self._call, physical)
+
+    def _call(self, physical: Array) -> list[Evaluation]:
+        try:
+            return self._children.call(physical)
+        except ChildDied as error:
+            raise RunFailed(str(error)) from None
 
     def close(self) -> None:
         self._children.close()
@@ -61,13 +67,13 @@ def location(function: Callable[[Array], Any]) -> str:
 
 
 def _blaming_single_points(call: Callable[[Array], list[Evaluation]], points: Array) -> list[Evaluation]:
-    """When a call on many points fails, the sound ones among them must not count as crashes."""
-    try:
-        return call(points)
-    except (RunFailed, ChildDied) as error:
-        if len(points) == 1:
-            return [failure(error)]
-    return [_blaming_single_points(call, point[None])[0] for point in points]
+    def alone(point: Array) -> Evaluation:
+        try:
+            return call(point[None])[0]
+        except RunFailed as error:
+            return failure(error)
+
+    return together_or_alone(call, alone, points)
 
 
 def _describe(value: object, depth: int = 4) -> str:

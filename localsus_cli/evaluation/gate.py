@@ -33,6 +33,8 @@ class Gate:
         self.dimension = dimension
         self.rounds = 0
         self.failed_calls = 0
+        # Kept apart from `calls`, which steers the method: this count depends on the number of workers.
+        self.repeated_calls = 0
         self.calls_by_purpose: Counter[str] = Counter()
         self.seconds = 0.0  # wall time inside the function
         self._function = function

@@ -56,6 +56,7 @@ class Entry:
     g: float | None  # None when the run failed
     seconds: float
     sitting: int  # which start of the command paid for it
+    repeated: bool  # whether the model got the point twice, first in a vectorized call that failed
 
 
 class Journal:
@@ -109,7 +110,8 @@ class Journal:
 
     def _read_entry(self, line: dict[str, Any]) -> None:
         g = float(line["g"]) if line["status"] == "ok" else None
-        entry = Entry(np.array(line["u"], dtype=np.float64), g, float(line["seconds"]), int(line["sitting"]))
+        point = np.array(line["u"], dtype=np.float64)
+        entry = Entry(point, g, float(line["seconds"]), int(line["sitting"]), "batch_error" in line)
         if not self.changed and entry.point.shape != (self._inputs.dimension,):
             raise ValueError("wrong number of inputs")
         self.batch_sizes[line["seed"]] = int(line["batch_size"])
@@ -148,7 +150,7 @@ class Journal:
     def _line(
         self, shared: dict[str, Any], point: list[float], physical: list[float], evaluation: Evaluation
     ) -> str:
-        notes = {"error": evaluation.error, "folder": evaluation.folder}
+        notes = {"error": evaluation.error, "batch_error": evaluation.batch_error, "folder": evaluation.folder}
         line = {
             "status": "failed" if evaluation.g is None else "ok",
             "g": evaluation.g,

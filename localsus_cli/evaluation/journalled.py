@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.errors import ConfigError
+from localsus_cli.errors import ConfigError, ModelError
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.gate import Gate, point_keys
 from localsus_cli.evaluation.journal import START_AFRESH, Batch, Journal, Origin
@@ -98,6 +98,11 @@ class JournalledGate(Gate):
             warnings.append(
                 f"{cause}, so {unused} recorded evaluations went unused. They stay in the journal."
             )
+        if self.repeated_calls:
+            warnings.append(
+                f"Vectorized calls failed, so their {self.repeated_calls} points were run again one by one, "
+                "and count twice. Return NaN for a point that has no value, and don't raise."
+            )
         return warnings
 
     def _evaluate(self, points: Array, purpose: str) -> Array:
@@ -146,10 +151,19 @@ class JournalledGate(Gate):
                 self._on_count(calls, self.rounds)
                 for row, evaluation in zip(rows, evaluations, strict=True):
                     self._run_seconds += evaluation.seconds
+                    self.repeated_calls += evaluation.batch_error is not None
                     values[row] = self._value(evaluation, batch.physical[row])
+            self._protect_cap(evaluations[0].batch_error)
 
         self._model.evaluator.evaluate(batch, record)
         return values
+
+    def _protect_cap(self, batch_error: str | None) -> None:
+        if batch_error and self._model.max_calls:
+            raise ModelError(
+                f"The model failed on many points at once, but on none of them alone.\n{batch_error}\n"
+                "To run every point twice would break max_calls. Mend the model, or remove vectorized."
+            )
 
     def _value(self, evaluation: Evaluation, physical: Array) -> float:
         if evaluation.g is not None:
@@ -162,5 +176,6 @@ class JournalledGate(Gate):
     def _recorded_values(self, positions: Indices) -> Array:
         entries = [self._replay.entries[position] for position in positions]
         self._run_seconds += sum(entry.seconds for entry in entries)
+        self.repeated_calls += sum(entry.repeated for entry in entries)
         stand_in = STAND_INS.get(self._model.on_error)
         return np.array([stand_in if entry.g is None else entry.g for entry in entries], dtype=np.float64)

@@ -38,8 +38,10 @@ class PaidRepeats:
         lanes = (
             MOST_REPEATS_AT_ONCE if self.config.cluster else min(self.config.workers, MOST_REPEATS_AT_ONCE)
         )
+        # A failed call on many points has them all run again, which a hard cap on calls can't allow.
+        singly = self.config.max_calls and self.config.limit_state.on_error != "abort"
         with contextlib.closing(self._runner(model, self.journal.path.parent / RUNS_FOLDER)) as runner:
-            pool = Pool(runner, model.vectorized, self.stop, self.tracker.notify)
+            pool = Pool(runner, model.vectorized and not singly, self.stop, self.tracker.notify)
             return side_by_side(lambda repeat: self._run(repeat, pool), self.repeats, lanes, self.stop.set)
 
     def by_hand(self) -> list[Repeat]:

@@ -45,14 +45,15 @@ def run_repeat(plan: Plan, repeat: int, gate: Gate, progress: ProgressCallback) 
     generator = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(repeat,)))
     started = time.perf_counter()
     estimate = run_method(plan.method, gate, plan.settings, plan.published, generator, progress)
+    repeated = {"repeated": gate.repeated_calls} if gate.repeated_calls else {}
     return Repeat(
         seed=plan.seed,
         repeat=repeat,
         estimate=replace(estimate, warnings=[*estimate.warnings, *gate.warnings()]),
-        calls=gate.calls,
+        calls=gate.calls + gate.repeated_calls,
         rounds=gate.rounds,
         failed_calls=gate.failed_calls,
-        calls_by_purpose=dict(gate.calls_by_purpose),
+        calls_by_purpose={**gate.calls_by_purpose, **repeated},
         model_seconds=gate.model_seconds,
         method_seconds=time.perf_counter() - started - gate.seconds,
     )

@@ -34,6 +34,19 @@ def with_retries(attempt: Callable[[], Evaluation], retries: int) -> Evaluation:
     return replace(evaluation, seconds=time.perf_counter() - start)
 
 
+def together_or_alone(
+    together: Callable[[Array], list[Evaluation]], alone: Callable[[Array], Evaluation], points: Array
+) -> list[Evaluation]:
+    """When a call on many points fails, the sound ones among them must not count as crashes."""
+    if len(points) == 1:
+        return [alone(points[0])]
+    try:
+        return together(points)
+    except RunFailed as error:
+        cause = str(error)
+    return [replace(alone(point), batch_error=cause) for point in points]
+
+
 def conclude(point: Array, outputs: dict[str, float], g: Expression | None) -> Evaluation:
     """Apply `g`, whose columns are the inputs and then the outputs. Without it, one output is named g."""
     value = outputs["g"] if g is None else float(g(np.array([[*point, *outputs.values()]]))[0])

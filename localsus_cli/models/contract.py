@@ -20,6 +20,7 @@ class Evaluation:
     outputs: dict[str, float] = field(default_factory=dict)
     error: str | None = None  # the cause, with the end of stderr
     folder: str | None = None  # where the run's files were kept
+    batch_error: str | None = None  # why a vectorized call, which had this point too, failed before
 
 
 @runtime_checkable

@@ -5,7 +5,6 @@ does (printing, changing folder, crashing in compiled code) reaches the analysis
 """
 
 import atexit
-import contextlib
 import json
 import multiprocessing
 import os
@@ -19,7 +18,7 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import RunFailed, failure, with_retries
+from localsus_cli.models.attempts import RunFailed, failure, together_or_alone, with_retries
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.environment import THREAD_LIMITS, Pinned, pin
 from localsus_cli.models.processes import Supervisor
@@ -48,11 +47,13 @@ class PythonModel:
 
     def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
         supervisor = Supervisor(self.timeout)
-        if self.vectorized and len(points) > 1:
-            # If the call fails, one point may be to blame, and the others must not count as crashes.
-            with contextlib.suppress(RunFailed):
-                return self._call(points, supervisor)
-        return [with_retries(partial(self._attempt, point, supervisor), self.retries) for point in points]
+
+        def alone(point: Array) -> Evaluation:
+            return with_retries(partial(self._attempt, point, supervisor), self.retries)
+
+        if self.vectorized:
+            return together_or_alone(partial(self._call, supervisor=supervisor), alone, points)
+        return list(map(alone, points))
 
     def fingerprint(self) -> dict[str, str]:
         return {"function": self.function, **{part: source.digest for part, source in self.sources.items()}}

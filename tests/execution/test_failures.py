@@ -74,3 +74,34 @@ def test_a_function_that_kills_its_worker_has_failed_at_that_point_alone(vectori
 
     result = analyse(dying, workers=2, vectorized=vectorized, **settings)
     assert result.pf == expected.pf > 0
+
+
+def raising_above(limit, sizes):
+    def function(x):
+        sizes.append(len(x))
+        if (x > limit).any():
+            raise ValueError("diverged")
+        return 3 - x[:, 0]
+
+    return function
+
+
+def test_points_of_a_failed_vectorized_call_count_twice_also_after_a_resume():
+    sizes = []
+    settings = {"inputs": {"u": NORMAL}, "on_error": "fail", "method": "standard", "samples_per_level": 50}
+    expected = analyse(lambda x: 3 - x[0] if x[0] < 2 else math.nan, **settings)
+    first, again = (analyse(raising_above(2, sizes), vectorized=True, output="out", **settings) for _ in "12")
+    assert outcome(first.report) == outcome(again.report)
+    assert (first.pf, first.calls) == (expected.pf, sum(sizes))
+    assert first.report["runs"][0]["calls_by_purpose"]["repeated"] == first.calls - expected.calls > 0
+    assert any("count twice" in warning for warning in first.warnings)
+
+
+def test_a_vectorized_function_that_raises_stays_within_max_calls():
+    sizes = []
+    settings = {"inputs": {"u": NORMAL}, "method": "monte-carlo", "max_calls": 40, "vectorized": True}
+    assert analyse(raising_above(1, sizes), on_error="fail", **settings).calls == sum(sizes) == 40
+    with pytest.raises(ModelError, match=r"(?s)failed at u = [1-9].*diverged"):
+        analyse(raising_above(1, sizes), **settings)
+    with pytest.raises(ModelError, match=r"(?s)none of them alone.*ValueError.*remove vectorized"):
+        analyse(lambda x: 3 - x.item(), **settings)

@@ -72,7 +72,8 @@ def test_one_bad_point_does_not_fail_a_vectorized_batch(tmp_path):
     source = "def g(x):\n    assert (x < 3).all()\n    return len(x) + x[:, 0]"
     model = python_model(tmp_path, source, vectorized=True)
     assert [e.g for e in model.evaluate(np.array([[0.0], [1.0]]), tmp_path)] == [2, 3]
-    assert [e.g for e in model.evaluate(np.array([[0.0], [5.0]]), tmp_path)] == [1, None]
+    again = model.evaluate(np.array([[0.0], [5.0]]), tmp_path)
+    assert [(e.g, "AssertionError" in e.batch_error) for e in again] == [(1, True), (None, True)]
 
 
 def test_a_vectorized_model_must_return_a_value_for_each_point():
