@@ -1,0 +1,113 @@
+"""The Markdown tables of docs/paper.md."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+from benchmarks.paper_cases import PaperRow
+from localsus_cli.methods.published import learner
+from localsus_cli.reports.record import Record
+
+PURPOSES = (
+    learner.START,
+    learner.RANDOM_REFINEMENT,
+    learner.ERROR_REFINEMENT,
+    learner.NESTEDNESS,
+    learner.THRESHOLD_FIX,
+    learner.FINAL_FIX,
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    paper: PaperRow
+    published: Record
+    standard: Record
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
+
+
+def probability(value: float) -> str:
+    """To two digits, as in the paper."""
+    return f"{value:.1e}".replace("e-0", "e-")
+
+
+def estimates(report: Record) -> list[float]:
+    """A repeat that reached no failure counts as zero."""
+    return [run["pf"] or 0.0 for run in report["runs"]]
+
+
+def problem(report: Record) -> str:
+    config = report["config"]
+    name = f"`{config['limit_state']['benchmark']}`, d = {report['dimension']}"
+    name += f", p0 = {config['p0']}" if config["p0"] != 0.1 else ""
+    return name + (f", N = {config['samples_per_level']}" if config["samples_per_level"] != 1000 else "")
+
+
+def calls(report: Record) -> str:
+    return f"{report['summary']['calls_mean']:.0f}"
+
+
+def ratio(report: Record) -> str:
+    """The mean over the reference, with its standard error."""
+    ratios = [pf / report["summary"]["reference"] for pf in estimates(report)]
+    digits = 2 if fmean(ratios) >= 0.1 else 3
+    return f"{fmean(ratios):.{digits}f} ± {stdev(ratios) / math.sqrt(len(ratios)):.{digits}f}"
+
+
+def comparison_table(comparisons: Sequence[Comparison]) -> str:
+    header = [
+        "Problem",
+        "Calls: ours",
+        "paper",
+        "`standard`",
+        "Mean P_F: ours",
+        "paper",
+        "Std: ours",
+        "paper",
+    ]
+    header += ["Mean / reference: ours", "paper", "`standard`"]
+    rows = [
+        [
+            problem(row.published),
+            *(calls(row.published), f"{row.paper.calls:.0f}", calls(row.standard)),
+            *map(probability, (fmean(estimates(row.published)), row.paper.mean)),
+            *map(probability, (stdev(estimates(row.published)), row.paper.std)),
+            ratio(row.published),
+            f"{row.paper.mean / row.published['summary']['reference']:.2f}",
+            ratio(row.standard),
+        ]
+        for row in comparisons
+    ]
+    return markdown(header, rows)
+
+
+def purpose_table(reports: Sequence[Record]) -> str:
+    def mean_calls(report: Record, purpose: str) -> str:
+        return f"{fmean(run['calls_by_purpose'].get(purpose, 0) for run in report['runs']):.0f}"
+
+    rows = [[problem(report), *(mean_calls(report, purpose) for purpose in PURPOSES)] for report in reports]
+    return markdown(["Problem", *(f"`{purpose}`" for purpose in PURPOSES)], rows)
+
+
+def quadratic_table(reports: Sequence[Record]) -> str:
+    rows = [[problem(report), calls(report), ratio(report)] for report in reports]
+    return markdown(["Problem", "Calls", "Mean / reference"], rows)
+
+
+def experiment_table(pairs: dict[str, list[Record]]) -> str:
+    header = [
+        "Set-up",
+        "True values only: mean / reference",
+        "calls",
+        "Predictions too: mean / reference",
+        "calls",
+    ]
+    rows = [
+        [name, *(cell for report in pair for cell in (ratio(report), calls(report)))]
+        for name, pair in pairs.items()
+    ]
+    return markdown(header, rows)
