@@ -9,7 +9,7 @@ from torch import Tensor
 
 from localsus_cli.arrays import Array
 from localsus_cli.surrogates.hyperparameters import START, Hyperparameters, fit_hyperparameters
-from localsus_cli.surrogates.process import WholeProcess, spread_rows
+from localsus_cli.surrogates.process import WholeProcess, spread_rows, whole_design_limit
 from localsus_cli.surrogates.projection import curved_directions, pls_fit
 
 FIT_POINTS = 400  # a fit costs the cube of this
@@ -28,15 +28,18 @@ Start = tuple[Tensor, Tensor]  # raw scalars and raw metric
 class FitData:
     points: Tensor
     values: Tensor
+    rows: Tensor  # those that the likelihood sees; guesses at directions are cheap, and use more
     unit: float
 
     def climb(self, start: Start, iterations: int = ITERATIONS) -> Hyperparameters:
-        return fit_hyperparameters(self.points, self.values, self.unit, *start, iterations)
+        return fit_hyperparameters(
+            self.points[self.rows], self.values[self.rows], self.unit, *start, iterations
+        )
 
     def merit(self, fit: Hyperparameters) -> float:
         """The log posterior, less what a projection's many parameters would gain by fitting noise."""
         size = fit.raw_metric.numel()
-        penalty = COLUMN_PENALTY * math.log(len(self.points)) if fit.raw_metric.ndim == 2 else 0.0
+        penalty = COLUMN_PENALTY * math.log(len(self.rows)) if fit.raw_metric.ndim == 2 else 0.0
         return fit.log_posterior + size * (math.log(2 * math.pi) / 2 - penalty)
 
     def with_column(self, columns: Tensor, directions: list[Tensor]) -> Hyperparameters:
@@ -53,8 +56,12 @@ class FitData:
         return self.with_column(self.points.T[:, :0], [slope, *curved_directions(self.points, residuals)])
 
     def next_column(self, fit: Hyperparameters) -> Hyperparameters:
-        process = WholeProcess(fit.kernel, self.points, fit.warp.apply(self.values))
-        directions = [process.trend_direction(), *curved_directions(self.points, process.left_out_errors)]
+        rows = spread_rows(len(self.points), whole_design_limit(self.points.shape[1]))
+        process = WholeProcess(fit.kernel, self.points[rows], fit.warp.apply(self.values[rows]))
+        directions = [
+            process.trend_direction(),
+            *curved_directions(self.points[rows], process.left_out_errors),
+        ]
         return self.with_column(fit.raw_metric, directions)
 
 
@@ -74,8 +81,8 @@ class KernelChoice:
             count, projection_limit if projects else max(FIT_POINTS, dimension + FIT_POINTS // 2)
         )
         # The extremes make sure that the values vary.
-        rows = np.union1d(rows, [values.argmin(), values.argmax()])
-        data = FitData(torch.from_numpy(points[rows]), torch.from_numpy(values[rows]), self.unit)
+        rows = torch.cat([rows, torch.tensor([values.argmin(), values.argmax()])]).unique()
+        data = FitData(torch.from_numpy(points), torch.from_numpy(values), rows, self.unit)
 
         starts = [self.axes.raw] if self.axes else []
         if not starts or surprised or count < SETTLED_SIZE:
@@ -89,7 +96,7 @@ class KernelChoice:
     def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
         """Columns come one at a time and must earn their place: many at once fit noise and get stuck."""
         best = data.climb(self.projection.raw) if self.projection else None
-        if best is None or data.merit(best) < data.merit(axes) + len(data.points) / 4:
+        if best is None or data.merit(best) < data.merit(axes) + len(data.rows) / 4:
             best = max(filter(None, [best, data.first_column(axes)]), key=data.merit)
         while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
             wider = data.next_column(best)

@@ -11,6 +11,7 @@ from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
 
 PROBING_ROUNDS = 4
+FORESEEN_MISTAKES = 0.05  # with no more than this share, the surrogate already knows the mode
 GENERATIONS = 6
 CALM_GENERATIONS = 2  # in a row without a surprise, after which a mode counts as learned
 
@@ -98,25 +99,32 @@ class Explorer:
             points = probes.probes(self.generator, self.pool, self.study.learner, count)
             if len(points) == 0:
                 return
-            _, surprises = self.study.probe(points)
-            self.follow(points[surprises])
-            if not surprises.any():
+            if not self.follow(self.study.probe(points).surprises):
                 return
         self.caveats.append(messages.LATE_MODE)
 
-    def follow(self, failures: Array) -> None:
-        """Trace failures that came as a surprise until the surrogate foresees their kind, then descend.
+    def follow(self, surprises: Array) -> bool:
+        """Learn from failures that came as a surprise, then descend. Tells whether they were a new mode."""
+        is_new = len(surprises) > 0
+        if is_new and self.plan.dimension >= FAR_PROBES_FROM_DIMENSION:
+            is_new = self.trace(surprises)
+        self.look("probe")
+        self.descend()
+        return is_new
+
+    def trace(self, failures: Array) -> bool:
+        """Walk from far failures to where their mode is likely, until the surrogate foresees them.
 
         From a few far points it would learn a small pocket of failure, and be sure that there is no more.
         """
         calm = 0
-        for _ in range(GENERATIONS if self.plan.dimension >= FAR_PROBES_FROM_DIMENSION else 0):
+        for generation in range(GENERATIONS):
             count = min(self.plan.offspring, self.calls_left // 3)
             if len(failures) == 0 or count == 0 or calm == CALM_GENERATIONS:
                 break
-            points = probes.offspring(self.generator, failures, count)
-            values, surprises = self.study.probe(points)
-            calm = 0 if surprises.any() else calm + 1
-            failures = points[values <= 0]
-        self.look("probe")
-        self.descend()
+            findings = self.study.probe(probes.offspring(self.generator, failures, count))
+            calm = 0 if len(findings.surprises) else calm + 1
+            failures = findings.failures
+            if calm and len(failures) > count / 5 and findings.mistaken_share <= FORESEEN_MISTAKES:
+                return generation > 0
+        return True

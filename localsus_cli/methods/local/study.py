@@ -1,5 +1,7 @@
 """One run's true evaluations and the surrogate that they teach."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -9,6 +11,14 @@ from localsus_cli.surrogates.learner import Learner
 
 FAR_PROBES_FROM_DIMENSION = 4  # from here on, probes lie far beyond any point that matters
 SURE = 2.0  # standard deviations
+WELL_SAFE = 0.2  # in warped g, whose spread over the design is one; a miss by less is no new mode
+
+
+@dataclass(frozen=True)
+class Findings:
+    failures: Array
+    surprises: Array  # those of the failures that the surrogate was sure were safe
+    mistaken_share: float
 
 
 class Study:
@@ -37,12 +47,20 @@ class Study:
         if self.learner.surrogate is None:
             return values <= 0
         mean, deviation = self.learner.surrogate.predict(points)
-        return (values <= 0) & (mean > SURE * deviation)
+        return (values <= 0) & (mean > np.maximum(SURE * deviation, WELL_SAFE))
 
-    def probe(self, points: Array) -> tuple[Array, Mask]:
-        """Evaluate points that the surrogate didn't ask for. Returns their values and the surprises."""
+    def mistaken_share(self, points: Array, values: Array) -> float:
+        """The share of the points that the surrogate puts on the wrong side of g = 0."""
+        if self.learner.surrogate is None:
+            return 1.0
+        return float(((self.learner.surrogate.mean(points) <= 0) != (values <= 0)).mean())
+
+    def probe(self, points: Array) -> Findings:
+        """Evaluate points that the surrogate didn't ask for."""
         values = self.limit_state(points, "probes")
-        surprises = self.surprises(points, values)
+        findings = Findings(
+            points[values <= 0], points[self.surprises(points, values)], self.mistaken_share(points, values)
+        )
         kept = np.ones(len(points), dtype=bool)
         surrogate = self.learner.surrogate
         if surrogate is not None and self.limit_state.dimension >= FAR_PROBES_FROM_DIMENSION:
@@ -51,7 +69,7 @@ class Study:
             truth = surrogate.warp(values)
             kept = (np.abs(truth - mean) < 3 * deviation) | (truth < np.abs(mean) / 2)
         self.learn(points[kept], values[kept], typical=False)
-        return values, surprises
+        return findings
 
     def misjudges_failure(self) -> bool:
         """Whether the surrogate has lately foreseen several times more or fewer failures than came."""
