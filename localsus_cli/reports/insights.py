@@ -25,7 +25,8 @@ def failure_evidence(evidence: Record, runs: Sequence[Record]) -> tuple[list[Rec
     return examined, weights / weights.sum()
 
 
-def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None) -> Record:
+def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None, crashed: float) -> Record:
+    """`crashed` is the part of P_F that rests on crashed runs."""
     examined, shares = failure_evidence(evidence, runs)
     failures = [entry["failures"] for entry in examined]
     traced = [entry for entry in examined or evidence["repeats"] if entry["margin"]]
@@ -40,6 +41,8 @@ def pool_insights(evidence: Record, runs: Sequence[Record], pf: float | None) ->
         "sensitivities": [],
         "margin": pool_margins([entry["margin"] for entry in traced], pf),
     }
+    if insights["margin"] and pf and crashed > pf / 20:
+        insights["margin"]["tenfold"] = None  # no margin on g stops a model from crashing
     if failures and pf:
         inputs = evidence["inputs"]
         insights["importance"] = _importance(failures, shares, inputs, pf)
@@ -91,12 +94,14 @@ def _sensitivities(failures: Sequence[Record], shares: Array, inputs: Record, pf
 
 def _modes(failures: Sequence[Record], shares: Array, inputs: Record, pf: float) -> list[Record]:
     # Chains may cover only arcs of a ring, so the repeats that saw it whole speak for all, if they are many.
+    # A few have rather overestimated P_F, as one that finds a mode late does, and that mode must not be lost.
     rings = np.array([each["modes"][0]["surrounds"] for each in failures])
-    heard = rings if rings.mean() >= 0.3 else ~rings
+    surrounds = bool(rings.mean() >= 0.3)
+    heard = rings if surrounds else np.ones_like(rings)
     groups: list[Sightings] = []
     for index in np.flatnonzero(heard).tolist():
         free = list(groups)  # two modes of one repeat are never the same
-        for mode in failures[index]["modes"]:
+        for mode in (mode | {"surrounds": surrounds} for mode in failures[index]["modes"]):
             group = max(free, key=lambda group: _likeness(group, mode), default=None)
             if group is None or _likeness(group, mode) < _SAME_MODE:
                 groups.append(group := [])

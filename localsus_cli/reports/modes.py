@@ -20,6 +20,7 @@ _FEW_INPUTS = 4  # up to here, some sample lies close to the most likely point
 _MOST_DIRECTIONS = 12
 _MOST_FITTED_INPUTS = 500
 _FLAT = 0.02  # the share of the variance of g that a plane may leave unexplained
+_STRAY = 20  # times the median size of g
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ def find_modes(failures: WeightedSamples) -> list[Mode]:
     columns = _active_columns(samples, shift, beta)
     if _fills_a_shell(samples.points[:, columns], samples.weights):
         candidates = _failing(samples).points[:, columns]
+        # On a true ring any side will do. If it is none, this side is where failure lies.
+        facing = unit(candidates) @ moments.mean[columns]
+        candidates = candidates[facing >= np.median(facing)]
         nearest = candidates[np.linalg.norm(candidates, axis=1).argmin()]
         return [Mode(1.0, nearest @ _axes(samples, columns), moments.mean, surrounds=True)]
     basis = _active_directions(samples, shift, columns, beta)
@@ -131,12 +135,16 @@ def _most_likely_point(samples: WeightedSamples, basis: Array, columns: Indices)
     radii = np.linalg.norm(points, axis=1)
     # The density is flat around its peak, so the direction is that of many near samples, not of one.
     near = (radii <= quantile(radii, weights, 0.25)) & (unit(points) @ unit(points[radii.argmin()]) > 0.7)
-    return radii.min() * unit(weights[near] @ points[near]) @ basis
+    # An input that passed for idle may yet have helped the nearest samples to fail.
+    radius = radii.min() if len(basis) == samples.points.shape[1] else quantile(radii, weights, 0.1)
+    return radius * unit(weights[near] @ points[near]) @ basis
 
 
 def _nearest_on_plane(samples: WeightedSamples, columns: Indices) -> Array | None:
     """Where g is flat across the mode, its values give the point far better than the samples' places do."""
     known = np.isfinite(samples.values)
+    if known.any():  # a few strays from a criterion in other units would tilt the plane
+        known &= np.abs(samples.values) <= _STRAY * np.median(np.abs(samples.values[known]))
     freedom = known.sum() - len(columns) - 1
     if freedom < 10 + len(columns) / 5 or len(columns) > _MOST_FITTED_INPUTS:
         return None

@@ -86,6 +86,7 @@ def assemble_result(config: Record, runs: list[Record], evidence: Record) -> Res
     """Works from stored records alone, so that merged jobs give the report of one job."""
     summary = summarise(runs, config.get("reference"))
     on_error = config["limit_state"].get("on_error")
+    crashed = summary["crashed_probability"] if on_error == "fail" else 0.0
     report = {
         "schema_version": SCHEMA_VERSION,
         "localsus_version": __version__,
@@ -93,7 +94,7 @@ def assemble_result(config: Record, runs: list[Record], evidence: Record) -> Res
         "warnings": list(dict.fromkeys(evidence["warnings"] + collect_warnings(runs, summary, on_error))),
         "dimension": len(evidence["inputs"]["random_names"]),
         "config": config,
-        "insights": pool_insights(evidence, runs, summary["pf"]),
+        "insights": pool_insights(evidence, runs, summary["pf"], crashed),
         "runs": runs,
     }
     return Result(report, evidence)

@@ -117,6 +117,13 @@ def test_the_point_needs_no_slope_of_g(generator):
     assert np.linalg.norm(point_of(mode) - padded([1.8, 2.4], 10)) < 0.3
 
 
+def test_one_sample_that_fails_by_a_minor_input_does_not_set_the_distance(generator):
+    samples = beyond_planes(generator, [0, 0, 1], 3.6, count=200)
+    samples.points[0] = (0, 3.0, 2.7)
+    (mode,) = insights_of(replace(samples, values=np.full(200, -np.inf)))["modes"]
+    assert mode["beta"] == pytest.approx(3.6, abs=0.1)
+
+
 @pytest.mark.parametrize("dimension", [2, 10])
 def test_a_hypersphere_is_one_connected_mode(generator, dimension):
     squares = stats.chi2.isf(1e-6 * generator.uniform(size=COUNT), dimension)
@@ -136,6 +143,22 @@ def test_repeats_that_each_lost_a_mode_find_all_together(generator):
     repeats = [beyond_planes(generator, BRANCHES[seen], [3, 3]) for seen in ([0, 1], [0, 2])]
     modes = insights_of(*repeats)["modes"]
     assert [mode["share"] for mode in modes] == pytest.approx([0.5, 0.25, 0.25], abs=4 * share_error(0.5))
+
+
+def test_a_mode_is_kept_when_its_only_repeat_overestimates_it(generator):
+    usual = [beyond_planes(generator, [0, 1], 3.6, count=300) for _ in range(4)]
+    lucky = beyond_planes(generator, [1, 0], 3.6, count=300)
+    modes = insights_of(*usual, replace(lucky, weights=12 * lucky.weights))["modes"]
+    assert [mode["share"] for mode in modes] == pytest.approx([0.75, 0.25])
+    assert [mode["leading_inputs"] for mode in modes] == [["x[0]"], ["x[1]"]]
+    assert not any(mode["surrounds"] for mode in modes)
+
+
+def test_a_stray_sample_of_another_scale_leaves_the_point_alone(generator):
+    samples = beyond_planes(generator, [0, 1], 3.6, count=150)
+    samples.points[0], samples.values[0] = (40.0, 3.7), -400.0
+    (mode,) = insights_of(samples)["modes"]
+    assert point_of(mode) == pytest.approx([0, 3.6], abs=1e-6)
 
 
 def test_sensitivities_of_resistance_minus_load(generator):
@@ -162,6 +185,9 @@ def test_the_margin_curve_is_the_distribution_of_g_through_the_estimate():
     assert curve["probability"][curve["c"].index(0)] == pf
     assert curve["tenfold"] == pytest.approx(stats.norm.isf(pf / 10) - 3, abs=0.01)
     assert insights["rests_on_surrogate"] == ["margin"]
+    crashing = estimate_of(pf, population=population, crashed_probability=pf / 2)
+    result = result_of(crashing, limit_state={"manual": True, "on_error": "fail"})
+    assert result.report["insights"]["margin"]["tenfold"] is None
 
 
 def test_predicted_samples_are_declared(generator):
