@@ -1,12 +1,20 @@
 """The `cluster:` section: a running Dask scheduler, or a job queue on which to start one."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from localsus_cli.config.fields import Boolean, ConfigPath, Integer, Number, Section, SettingError, Text
 
 _QUEUES = ("slurm", "pbs", "sge", "lsf")
+_RENAMED = {
+    "n_workers": "jobs",
+    "name": "job_name",
+    "extra": "worker_extra_args",
+    "env_extra": "job_script_prologue",
+    "job_extra": "job_extra_directives",
+    "header_skip": "job_directives_skip",
+}
 
 Count = Annotated[Integer, Field(ge=1, le=100_000)]
 Lines = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
@@ -60,6 +68,12 @@ class QueueOptions(Section):
     security: Boolean = True
     """Always on: the scheduler accepts only holders of its temporary TLS keys."""
 
+    hints: ClassVar = {
+        **{key: f"Did you mean '{meant}'?" for key, meant in _RENAMED.items()},
+        **dict.fromkeys(["host", "dashboard_address"], "Give it under scheduler_options."),
+        **dict.fromkeys(["protocol", "silence_logs", "asynchronous"], "localsus sets it; remove it."),
+    }
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if not self.security:
@@ -104,6 +118,10 @@ class ClusterConfig(Section):
     pbs: PbsOptions | None = None
     sge: SgeOptions | None = None
     lsf: LsfOptions | None = None
+
+    hints: ClassVar = dict.fromkeys(
+        SlurmOptions.model_fields, "It goes under the queue's key, as in slurm: {jobs: 4, memory: 4GB}"
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import Field, PlainValidator, TypeAdapter
 
@@ -21,6 +21,8 @@ class CorrelationMatrix(Section):
     inputs: list[Text] | None = None
     """The inputs in the order of the rows. Default: every random input."""
     matrix: Rows
+
+    hints: ClassVar = {"pairs": "List pairs right under correlation, as in - [R, S, 0.3]"}
 
 
 class Correlation(NamedTuple):

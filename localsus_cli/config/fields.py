@@ -9,7 +9,7 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
@@ -56,21 +56,25 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+    # For keys that people expect, and that no nearest name would lead from.
+    hints: ClassVar[Mapping[str, str]] = {}
 
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, Mapping):
-            refuse_unknown_keys(data, [field.alias or name for name, field in cls.model_fields.items()])
+            refuse_unknown_keys(data, cls.model_fields, cls.hints)
         return data
 
 
-def refuse_unknown_keys(data: Mapping[Any, Any], valid: Iterable[str]) -> None:
+def refuse_unknown_keys(
+    data: Mapping[Any, Any], valid: Iterable[str], hints: Mapping[str, str] | None = None
+) -> None:
     names = list(valid)
     for key in map(str, data):
         if key not in names:
             hint = "Put a space after the colon." if ":" in key else name_hint(key, names)
-            raise SettingError(f"Unknown key {quoted(key)}. {hint}", key)
+            raise SettingError(f"Unknown key {quoted(key)}. {(hints or {}).get(key, hint)}", key)
 
 
 def base_folder(value: object, info: ValidationInfo) -> Path:

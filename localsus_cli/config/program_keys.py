@@ -7,7 +7,7 @@ import shlex
 import urllib.parse
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -72,6 +72,14 @@ class OutputSettings(Section):
     """A column of a table: its name in the header, or its position counted from 1."""
     row: Annotated[Row, spelled(Row, "row")] = "last"
     """Which value of the column counts."""
+
+    hints: ClassVar = {
+        **dict.fromkeys(["stdout", "from", "source", "stream"], "Give 'file', or leave it out for stdout."),
+        **dict.fromkeys(["json", "pointer"], "Did you mean 'key'?"),
+        **dict.fromkeys(["reduce", "aggregate"], "Did you mean 'row'?"),
+        **dict.fromkeys(["delimiter", "separator", "header"], "It is detected; remove the key."),
+        "pattern": "Did you mean 'regex'?",
+    }
 
     @field_validator("regex")
     @classmethod
@@ -143,6 +151,11 @@ class CommandSettings(_FailureSettings):
     """The limit state, as an expression of outputs, responses and inputs."""
     keep_folders: Boolean = False
     """Keep the folder of every run, not only of those that failed."""
+
+    hints: ClassVar = {
+        **dict.fromkeys(["env", "environment"], "Write the command as env NAME=value ./solver"),
+        **dict.fromkeys(["args", "arguments"], "Put them in 'command', after the program."),
+    }
 
     @model_validator(mode="before")
     @classmethod

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args, get_origin, get_type_hints
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin, get_type_hints
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
@@ -107,6 +107,7 @@ class Config(Section):
     """The constants of method: published."""
     cluster: ClusterConfig | None = None
 
+    hints: ClassVar = {"name": "Did you mean 'title'?", "variables": "Did you mean 'inputs'?"}
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("config"))
 
     def model_post_init(self, context: Any) -> None:
@@ -115,7 +116,7 @@ class Config(Section):
 
     def resolved(self) -> dict[str, Any]:
         """Ready for JSON, with every default. It loads again as the same config."""
-        return self.model_dump(mode="json", by_alias=True)
+        return self.model_dump(mode="json")
 
     @contextmanager
     def locating(self) -> Iterator[None]:
@@ -131,7 +132,8 @@ class Config(Section):
         for key, value in _items(data):
             if key not in cls.model_fields and (_is_input(value) or key in LIMIT_STATE_KEYS):
                 section = "inputs" if _is_input(value) else "limit_state"
-                raise SettingError(f"Unknown key here. Indent it under '{section}'.", key)
+                fix = f"Indent it under '{section}', or give --set {section}.{key}"
+                raise SettingError(f"Unknown key here. {fix}", key)
         # Under `inputs`, an indented `max_calls: 100` would pass for a constant, and the cap would be lost.
         for key, value in _items(dict(_items(data)).get("inputs")):
             if key in cls.model_fields and not _is_input(value):

@@ -11,7 +11,7 @@ from localsus_cli.config.fields import SettingError
 from localsus_cli.config.program_keys import CommandSettings, OutputSettings
 from localsus_cli.config.responses import build_g
 from localsus_cli.models import dakota
-from localsus_cli.models.command import STDOUT, CommandModel, Output
+from localsus_cli.models.command import STDERR, STDOUT, CommandModel, Output
 from localsus_cli.models.decks import Deck, name_in_run, walk
 from localsus_cli.models.executables import locate_command, no_such
 from localsus_cli.models.outputs import JsonKey, LastLine, LastMatch, Reader
@@ -23,6 +23,7 @@ from localsus_cli.text import name_hint, quoted
 MAX_TEMPLATE_BYTES = 256 << 20
 # CalculiX reads only this much of a number, and would take 1.234567890123456e-05 for 1.23...e-0.
 _CALCULIX_CHARACTERS = 20
+_STREAMS = {"stdout": STDOUT, "-": STDOUT, "stderr": STDERR}
 
 
 def build_command(settings: CommandSettings, names: Sequence[str], median: Array) -> CommandModel:
@@ -77,7 +78,8 @@ def _output(settings: OutputSettings) -> Output:
         reader = JsonKey(settings.key)
     elif (column := settings.column) is not None:
         reader = Column(int(column) if re.fullmatch("[0-9]{1,9}", column) else column, settings.row)
-    return Output(settings.file or STDOUT, reader)
+    file = settings.file or "stdout"
+    return Output(_STREAMS.get(file, file), reader)
 
 
 def _deck(settings: CommandSettings, names: Sequence[str], results: Collection[str]) -> Deck:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_serializer, model_validator
 
 from localsus_cli.config.fields import Integer, Number, Section, SettingError, choose, to_number
+from localsus_cli.config.notation import refuse_other_notation
 from localsus_cli.inputs.families import ALIASES, FAMILIES
 from localsus_cli.inputs.fits import ParameterError
 from localsus_cli.inputs.marginals import Interval, Marginal, make_marginal
@@ -18,11 +19,6 @@ MAX_NAME_LENGTH = 64
 
 DISTRIBUTIONS = [*FAMILIES, "constant"]
 _NOT_PARAMETERS = ("distribution", "size", "truncate")
-_SYNONYMS = {
-    **dict.fromkeys(["sd", "stdev", "stddev", "std_dev", "standard_deviation", "variance"], "std"),
-    **{"cv": "cov", "min": "lower", "low": "lower", "max": "upper", "high": "upper", "loc": "location"},
-    **{"type": "distribution", "lambda": "rate"},
-}
 
 
 def _open_end(value: object) -> object:
@@ -123,9 +119,9 @@ class InputSettings(Section):
 
 def _expand(value: object) -> object:
     if isinstance(value, Mapping):
-        for key in value.keys() & _SYNONYMS.keys():
-            raise SettingError(f"Unknown key '{key}'. Did you mean '{_SYNONYMS[key]}'?", key)
-    if isinstance(value, Mapping | InputSettings):
+        refuse_other_notation(value, [*InputSettings.model_fields, *["loc"] * ("location" not in value)])
+        return {"location" if key == "loc" else key: item for key, item in value.items()}
+    if isinstance(value, InputSettings):
         return value
     try:
         return {"distribution": "constant", "value": to_number(value)}

@@ -167,14 +167,18 @@ def _cov_to_std(given: Mapping[str, float]) -> Parameters:
     return stated | {"std": cov * abs(stated["mean"])}
 
 
+def ways_to_give(family: str) -> str:
+    ways = (", ".join(form.required).replace("std", "std (or cov)") for form in FAMILIES[family].forms)
+    return f"Give {family} by {'; or '.join(ways)}."
+
+
 def _find_form(family: str, stated: Parameters) -> Form:
     forms = FAMILIES[family].forms
     for form in forms:
         if set(form.required) <= set(stated) <= set(form.keys):
             return form
     nearest = max(forms, key=lambda form: len(set(form.keys) & set(stated)))
-    ways = "; or ".join(", ".join(form.required).replace("std", "std (or cov)") for form in forms)
-    advice = f"Give {family} by {ways}."
+    advice = ways_to_give(family)
     if unused := [key for key in stated if key not in nearest.keys]:
         raise ParameterError(f"Unused key '{unused[0]}'. {advice}", unused[0])
     missing = next(key for key in nearest.required if key not in stated)

@@ -146,7 +146,7 @@ def _read(name: str, folder: Path, file: str, read: Callable[[Path], _Value]) ->
         return read(folder / file)
     except RunFailed as error:
         end = "" if str(error).endswith((".", "?")) else "."
-        raise RunFailed(f"No value for {name}: {'stdout' if file == STDOUT else file} {error}{end}") from None
+        raise RunFailed(f"No value for {name}: {file.removeprefix('localsus.')} {error}{end}") from None
 
 
 def _end_of_logs(folder: Path) -> str:

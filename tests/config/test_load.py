@@ -159,6 +159,16 @@ def test_text_stays_as_it_was_written(title):
         (CLEAN.replace("30}", "30"), 4, "Close each bracket"),
         (CLEAN.replace("std: ", "std:"), 4, "colon and a space"),
         (CLEAN.replace("std", "sd"), 4, "Did you mean 'std'"),
+        (CLEAN.replace("mean: 300", "log_mean: 5"), 4, "Did you mean 'mu'"),
+        (CLEAN.replace("mean: 300", "median: 300"), 4, "not a mean. Give lognormal by mean"),
+        (CLEAN.replace("std", "variance"), 4, "square root"),
+        (CLEAN.replace(" normal", " truncnorm"), 6, "add truncate"),
+        (with_input("w: {distribution: Weibull, shape: 2, lambda: 1}"), 9, "Did you mean 'scale'"),
+        (with_input("w: {distribution: exponential, lambda: 1}"), 9, "Did you mean 'rate'"),
+        (with_input("w: {distribution: gumbel-max, mu: 1, scale: 1}"), 9, "Did you mean 'location'"),
+        (CLEAN + "cluster: {slurm: {cores: 1}, jobs: 2}", 10, "under the queue's key"),
+        (CLEAN + "cluster: {slurm: {n_workers: 2}}", 10, "Did you mean 'jobs'"),
+        (CLEAN.replace("expression: R - S", "command: x\n  outputs: {g: {json: g}}"), 3, "mean 'key'"),
         (CLEAN.replace("mean: -", "maen: -"), 7, "Did you mean 'mean'"),
         (CLEAN.replace("-150", "0"), 8, "mean of 0"),
         (CLEAN.replace("-150", ".nan"), 7, "not a number"),
@@ -219,6 +229,11 @@ def test_every_form_of_correlation_gives_the_same_inputs():
     assert fingerprint != build(text + "[]")[0].fingerprint()
 
 
+def test_loc_is_location():
+    text = with_input("w: {distribution: gumbel, loc: 1, scale: 2}")
+    assert load(text).resolved() == load(text.replace("loc:", "location:")).resolved()
+
+
 def test_every_form_of_truncation_gives_the_same_input():
     for form in ("lower: 299", "truncate: {lower: 299}", "truncate: [299, null]", "lower: 299, upper: .inf"):
         row = build(CLEAN.replace("30}", f"30, {form}}}"))[0].describe()[0]
@@ -246,6 +261,7 @@ def test_an_override_changes_neither_an_alias_nor_the_callers_mapping():
     ("overrides", "start", "words"),
     [
         ({"sead": "1"}, "--set sead=1:", "Did you mean 'seed'"),
+        ({"dimension": "5"}, "--set dimension=5:", "--set limit_state.dimension"),
         ({"seed": -1}, "--seed", "at least 0"),
         ({"samples_per_level": "0,1"}, "--set samples_per_level=0,1:", "decimal point"),
         ({"limit_state.expression": "Z"}, "--set limit_state.expression=Z:", "Unknown name"),

@@ -238,3 +238,9 @@ def test_the_fingerprint_names_each_part_that_changed_and_nothing_else(tmp_path)
         path.write_text(original + "\n# edited")
         assert changed() == {part}
         path.write_text(original)
+
+
+def test_an_output_may_name_a_stream(tmp_path):
+    script(tmp_path / "solver.sh", "echo 5; echo 2 >&2")
+    outputs = {"a": {"file": "stdout"}, "b": {"file": "stderr"}}
+    assert evaluate(build(tmp_path, command="./solver.sh", outputs=outputs, g="a - b"), tmp_path).g == 3
