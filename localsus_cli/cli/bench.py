@@ -1,6 +1,7 @@
 """`localsus bench`: the built-in problems against their references."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +24,8 @@ _SWEPT_KEYS = (
     "max_levels",
     "batch_size",
 )
+# None of those keys may be 0, so the comma in 0,1 or 1,000 is within a number, which the loader explains.
+_ONE_NUMBER = re.compile(r"0,[0-9]+|[0-9]+,0[0-9]+")
 
 
 def bench(
@@ -47,8 +50,6 @@ def bench(
     if list_examples:
         _list_examples(as_json)
         return
-    if all_examples == (example is not None):
-        raise ConfigError("Give either --example NAME or --all. `localsus bench --list` shows the names.")
     overrides = options.collect_overrides(
         settings, output, method=method, seed=seed, repeats=repeats, workers=workers
     )
@@ -56,6 +57,8 @@ def bench(
         overrides["limit_state.dimension"] = dimension
     if example is not None:
         overrides["limit_state.benchmark"] = example
+    if all_examples == ("limit_state.benchmark" in overrides):
+        raise ConfigError("Give either --example NAME or --all. `localsus bench --list` shows the names.")
     if lists := _listed_values(overrides):
         from localsus_cli.cli.sweep import sweep
 
@@ -76,7 +79,8 @@ def _listed_values(overrides: dict[str, object]) -> dict[str, list[object]]:
     return {
         key: [*str(value).strip("[] ").split(",")]
         for key, value in overrides.items()
-        if "," in str(value) and (key in _SWEPT_KEYS or key.startswith("published."))
+        if "," in str(value)
+        and ((key in _SWEPT_KEYS and not _ONE_NUMBER.fullmatch(str(value))) or key.startswith("published."))
     }
 
 

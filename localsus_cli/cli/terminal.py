@@ -5,6 +5,7 @@ import io
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TextIO
 
@@ -48,11 +49,20 @@ def tell(message: str, label: str = "", style: str = "") -> None:
     """A line on stderr. A log that cannot be written must not end an analysis."""
     if sys.stderr is None:
         return
-    line = Text.assemble((label and f"{label}: ", style), plain(message))
+    console, prefix = console_for(sys.stderr), label and f"{label}: "
+    text = _wrapped(prefix + message, console.width) if sys.stderr.isatty() else prefix + message
+    line = plain(text)
+    line.stylize(style, 0, len(prefix))
     try:
-        print(_render(console_for(sys.stderr), line, soft_wrap=True), end="", file=sys.stderr, flush=True)
+        print(_render(console, line, soft_wrap=True), end="", file=sys.stderr, flush=True)
     except OSError:
         _abandon(sys.stderr)
+
+
+def _wrapped(text: str, width: int) -> str:
+    """Between words only, so that a path stays whole. Indented lines quote a file or a log."""
+    wrapper = textwrap.TextWrapper(width, break_long_words=False, break_on_hyphens=False)
+    return "\n".join(line if line.startswith(" ") else wrapper.fill(line) for line in text.split("\n"))
 
 
 def _render(console: Console, content: RenderableType, soft_wrap: bool = False) -> str:

@@ -5,6 +5,7 @@ import os
 import pty
 import subprocess
 import sys
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -62,11 +63,15 @@ def test_the_summary_goes_to_stdout_and_plain_progress_to_stderr(tmp_path):
     assert "\x1b" not in done.stdout + done.stderr
 
 
-def test_a_terminal_gets_a_live_display(tmp_path):
+def test_a_terminal_gets_a_live_display_and_warnings_in_whole_words(tmp_path):
     screen, terminal = pty.openpty()
-    environment = {**os.environ, "TERM": "xterm"}
+    environment = {**os.environ, "TERM": "xterm", "COLUMNS": "80"}
     process = subprocess.Popen(
-        [*LOCALSUS, *QUICK], cwd=tmp_path, stdout=terminal, stderr=terminal, env=environment
+        [*LOCALSUS, *QUICK, "--set", "max_calls=4000"],
+        cwd=tmp_path,
+        stdout=terminal,
+        stderr=terminal,
+        env=environment,
     )
     os.close(terminal)
     shown = b""
@@ -76,6 +81,8 @@ def test_a_terminal_gets_a_live_display(tmp_path):
     assert process.wait() == 0
     hide_cursor, show_cursor = b"\x1b[?25l", b"\x1b[?25h"
     assert shown.index(hide_cursor) < shown.index(show_cursor) < shown.index(b"95% interval")
+    warning = json.loads((tmp_path / "results/linear/report.json").read_text())["warnings"][0]
+    assert textwrap.wrap(f"Warning: {warning}", 80, break_on_hyphens=False)[1].encode() in shown.splitlines()
 
 
 def test_flags_override_the_file(tmp_path):
@@ -123,6 +130,8 @@ def test_exit_codes(tmp_path, expression, code, stream, words):
         (["bench", "--example", "four-brunch"], "four-branch"),
         (["bench", "--example", "linear", "--dimension", "0"], "--dimension"),
         ([*QUICK, "--set", "p0"], "KEY=VALUE"),
+        ([*QUICK, "--set", "p0=0,1"], "decimal point"),
+        (["bench", "--set", "limit_state.benchmark=linar"], "Did you mean 'linear'"),
         ([*QUICK, "--seed", "x"], "--seed"),
         ([*QUICK, "--output", os.devnull], "output folder"),
     ],
