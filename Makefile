@@ -16,7 +16,7 @@ lint: .venv/test.stamp
 	$(BIN)/mypy
 
 benchmark: .venv/test.stamp
-	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.accuracy $(BENCHMARK_FLAGS)
 
 paper: .venv/run.stamp
 	$(BIN)/python -m benchmarks.paper

@@ -16,6 +16,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.pages import markdown_table, update_page
+
 FEW_CALLS = 100
 MODELS = {
     "stdin and stdout": ({"command": "cat"}, ["cat"]),
@@ -69,7 +71,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3, help="the median counts")
     parser.add_argument("--folder", type=Path, default=Path(), help="on the disk to measure")
     arguments = parser.parse_args()
-    print("| Model | Through localsus | Program alone | Overhead |\n|---|---|---|---|")
+    rows = []
     with tempfile.TemporaryDirectory(dir=arguments.folder) as name:
         folder = Path(name)
         (folder / "deck.inp").write_text("* a line of the deck\n" * 200 + "tip = {{u}}\n")
@@ -77,7 +79,9 @@ def main() -> None:
         for label, (limit_state, words) in MODELS.items():
             trials = [measure(folder, limit_state, words, arguments.calls) for _ in range(arguments.repeats)]
             through, alone = (1000 * statistics.median(times) for times in zip(*trials, strict=True))
-            print(f"| {label} | {through:.1f} ms | {alone:.1f} ms | {through - alone:.1f} ms |")
+            rows.append([label, *(f"{cost:.1f} ms" for cost in (through, alone, through - alone))])
+    header = ["Model", "Through localsus", "Program alone", "Overhead"]
+    update_page("models.md", {"overhead": markdown_table(header, rows)})
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.pages import markdown_table, update_page
 from localsus_cli import analyse
 from localsus_cli.evaluation.journal import JOURNAL_FILE
 from localsus_cli.models.benchmarks import make_benchmark
@@ -26,12 +27,18 @@ exec awk 'function abs(x) { return x < 0 ? -x : x }
     straight = 7 / sqrt(2) - abs($1 - $2)
     printf "%.17g\\n", curved < straight ? curved : straight }'
 """
-HEADER = """\
-| Slots | Calls | Rounds | Wall time (s) | Hours, at one hour a call | Slots busy | Error of P_F |
-|---:|---:|---:|---:|---:|---:|---:|"""
+HEADER = [
+    "Slots",
+    "Calls",
+    "Rounds",
+    "Wall time (s)",
+    "Hours, at one hour a call",
+    "Slots busy",
+    "Error of P_F",
+]
 
 
-def measure(folder: Path, slots: int, seconds: float) -> str:
+def measure(folder: Path, slots: int, seconds: float) -> list[object]:
     solver = folder / "solver.sh"
     solver.write_text(SOLVER)
     solver.chmod(0o755)
@@ -48,10 +55,8 @@ def measure(folder: Path, slots: int, seconds: float) -> str:
     # A round with more points than slots takes several turns.
     turns = sum(math.ceil(size / slots) for size in round_sizes.values())
     error = result.report["summary"]["relative_error"]
-    return (
-        f"| {slots} | {result.calls} | {len(round_sizes)} | {wall:.1f} | {turns} "
-        f"| {result.calls / (turns * slots):.0%} | {error:+.1%} |"
-    )
+    busy = result.calls / (turns * slots)
+    return [slots, result.calls, len(round_sizes), f"{wall:.1f}", turns, f"{busy:.0%}", f"{error:+.1%}"]
 
 
 def main() -> None:
@@ -61,10 +66,11 @@ def main() -> None:
     arguments = parser.parse_args()
     import gpytorch  # noqa: F401  (or the first row alone would pay for it)
 
-    print(HEADER)
+    rows = []
     for slots in arguments.slots:
         with tempfile.TemporaryDirectory() as folder:
-            print(measure(Path(folder), slots, arguments.seconds), flush=True)
+            rows.append(measure(Path(folder), slots, arguments.seconds))
+    update_page("clusters.md", {"slots": markdown_table(HEADER, rows)})
 
 
 if __name__ == "__main__":
