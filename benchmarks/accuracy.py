@@ -24,7 +24,7 @@ from localsus_cli.files import write_atomically
 
 RESULTS = Path(__file__).with_name("accuracy_results.csv")
 COLUMNS = ["problem", "tool", "seed", *(field.name for field in fields(Outcome)), "cpu_seconds"]
-FIRST_SEED = 1000  # the defaults were chosen on seeds below this
+FIRST_SEED = 2000  # the defaults were chosen on seeds below this
 PEERS = {"openturns": openturns_subset, "egra": dakota_egra}
 TOOLS = ["local", "standard", "published", *PEERS]
 

@@ -49,7 +49,7 @@ class Explorer:
     def explore(self) -> None:
         self.look("descend")
         # However sure the surrogate is, it hasn't yet been tested where it fails.
-        self.refine()
+        self.refine(self.plan.first_refinement)
         self.descend()
         self.probe()
 
@@ -64,12 +64,12 @@ class Explorer:
         threshold = float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
         self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
 
-    def refine(self) -> bool:
+    def refine(self, size: int) -> bool:
         """One round at the most doubtful points. Tells whether there was one to evaluate."""
         # The first probes must still fit in after this.
         reserved = 0 if self._probed else min(self.plan.probes, self.calls_left // 4)
         before = self.study.calls
-        count = min(self.plan.batch(before), self.plan.learning_limit(self.probability) - reserved - before)
+        count = min(size, self.plan.learning_limit(self.probability) - reserved - before)
         if self.pool is None or count <= 0:
             return False
         points = selection.refinement(self.generator, self.pool, self.study.learner.trained(), count)
@@ -85,7 +85,7 @@ class Explorer:
     def descend(self) -> bool:
         """Stage 1: refine until a correction is the cheaper way on. Tells whether that took any call."""
         rounds = 0
-        while self.needs_refinement() and self.refine():
+        while self.needs_refinement() and self.refine(self.plan.batch(self.study.calls)):
             rounds += 1
         return rounds > 0
 

@@ -28,8 +28,12 @@ class Plan:
         return int(min(wanted, max(self.max_calls * 0.6, 1)))
 
     @property
+    def first_refinement(self) -> int:
+        return max(self.settings.batch_size, min(self.batch(self.first_design), 12))
+
+    @property
     def probes(self) -> int:
-        return max(min(12 + 4 * self.dimension, 44), self.settings.batch_size)
+        return max(min(12 + 4 * self.dimension, 64), self.settings.batch_size)
 
     @property
     def fewest_probes(self) -> int:
