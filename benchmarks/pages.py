@@ -15,8 +15,11 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
+def with_tables(text: str, tables: Mapping[str, str]) -> str:
+    return SLOT.sub(lambda slot: slot[1] + tables.get(slot[2], slot[3]) + slot[4], text)
+
+
 def update_page(name: str, tables: Mapping[str, str]) -> None:
     page = DOCS / name
-    text = SLOT.sub(lambda slot: slot[1] + tables.get(slot[2], slot[3]) + slot[4], page.read_text("utf-8"))
-    write_atomically(page, text)
+    write_atomically(page, with_tables(page.read_text(encoding="utf-8"), tables))
     print(*tables.values(), f"Updated docs/{name}.", sep="\n")

@@ -5,13 +5,13 @@ delete that folder.
 """
 
 import argparse
-import re
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from benchmarks import paper_cases as cases
 from benchmarks import paper_tables as tables
+from benchmarks.pages import update_page
 from localsus_cli.cli.sweep import run_cases
 from localsus_cli.errors import LocalsusError
 from localsus_cli.files import write_atomically
@@ -83,12 +83,6 @@ def build_figures(study: Study) -> dict[str, bytes]:
     return {name: sweep_plot(study.run({}, lists, cases.FIGURE_REPEATS)) for name, lists in sweeps.items()}
 
 
-def with_tables(page: str, built: dict[str, str]) -> str:
-    """The page, with each table between its pair of comments."""
-    pattern = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end -->)", re.DOTALL)
-    return pattern.sub(lambda match: match[1] + built[match[2]] + match[3], page)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -102,9 +96,8 @@ def main() -> None:
     built = build_tables(study)
     for name, image in build_figures(study).items():
         write_atomically(IMAGES / name, image)
-    write_atomically(PAGE, with_tables(PAGE.read_text(encoding="utf-8"), built))
     write_atomically(RESULTS, sweep_table(list(study.reports.values())))
-    print(f"Wrote {PAGE.relative_to(ROOT)}, its figures and {RESULTS.relative_to(ROOT)}.")
+    update_page(PAGE.name, built)
 
 
 if __name__ == "__main__":

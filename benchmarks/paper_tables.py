@@ -1,10 +1,11 @@
 """The Markdown tables of docs/paper.md."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, stdev
 
+from benchmarks.pages import markdown_table
 from benchmarks.paper_cases import PaperRow
 from localsus_cli.methods.published import learner
 from localsus_cli.reports.record import Record
@@ -24,10 +25,6 @@ class Comparison:
     paper: PaperRow
     published: Record
     standard: Record
-
-
-def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "".join(f"| {' | '.join(row)} |\n" for row in [header, ["---"] * len(header), *rows])
 
 
 def probability(value: float) -> str:
@@ -82,7 +79,7 @@ def comparison_table(comparisons: Sequence[Comparison]) -> str:
         ]
         for row in comparisons
     ]
-    return markdown(header, rows)
+    return markdown_table(header, rows)
 
 
 def purpose_table(reports: Sequence[Record]) -> str:
@@ -90,12 +87,12 @@ def purpose_table(reports: Sequence[Record]) -> str:
         return f"{fmean(run['calls_by_purpose'].get(purpose, 0) for run in report['runs']):.0f}"
 
     rows = [[problem(report), *(mean_calls(report, purpose) for purpose in PURPOSES)] for report in reports]
-    return markdown(["Problem", *(f"`{purpose}`" for purpose in PURPOSES)], rows)
+    return markdown_table(["Problem", *(f"`{purpose}`" for purpose in PURPOSES)], rows)
 
 
 def quadratic_table(reports: Sequence[Record]) -> str:
     rows = [[problem(report), calls(report), ratio(report)] for report in reports]
-    return markdown(["Problem", "Calls", "Mean / reference"], rows)
+    return markdown_table(["Problem", "Calls", "Mean / reference"], rows)
 
 
 def experiment_table(pairs: dict[str, list[Record]]) -> str:
@@ -110,4 +107,4 @@ def experiment_table(pairs: dict[str, list[Record]]) -> str:
         [name, *(cell for report in pair for cell in (ratio(report), calls(report)))]
         for name, pair in pairs.items()
     ]
-    return markdown(header, rows)
+    return markdown_table(header, rows)

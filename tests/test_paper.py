@@ -8,6 +8,7 @@ from statistics import fmean
 import pytest
 
 from benchmarks import paper, paper_cases, paper_tables
+from benchmarks.pages import with_tables
 from benchmarks.paper_reference import importance_sampling
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.models.benchmarks import make_benchmark
@@ -29,7 +30,7 @@ def test_a_study_puts_our_figures_beside_the_papers(tmp_path):
     row = paper_cases.PaperRow("linear", 2, 391.6, 3.5e-5, 1.2e-5, {"samples_per_level": 200})
     (comparison,) = paper.Study(tmp_path, full=False, workers=1).compare([row], repeats=2)
     page = "before\n<!-- table: a -->\nold\n<!-- end -->\nafter"
-    page = paper.with_tables(page, {"a": paper_tables.comparison_table([comparison])})
+    page = with_tables(page, {"a": paper_tables.comparison_table([comparison])})
     ours, standard = (
         report["summary"]["calls_mean"] for report in (comparison.published, comparison.standard)
     )
