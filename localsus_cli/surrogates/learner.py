@@ -53,11 +53,8 @@ class Learner:
     def add(self, points: Array, values: Array, typical: bool) -> None:
         """Learn from evaluations. Those `typical` of where predictions matter also calibrate the variance."""
         known = {point.tobytes() for point in self.points}
-        rows = list(
-            {
-                point.tobytes(): row for row, point in enumerate(points) if point.tobytes() not in known
-            }.values()
-        )
+        distinct = {point.tobytes(): row for row, point in enumerate(points)}
+        rows = [row for key, row in distinct.items() if key not in known]
         if not rows:
             return
         points, values = points[rows], values[rows]
@@ -83,9 +80,8 @@ class Learner:
             hyperparameters = self.surrogate.hyperparameters
         widening = widening_for(self._unwidened_errors[-max(12, len(training) // 5) :])
         # Crashes may strike anywhere, so after the first no predicted failure is certain.
-        survival = (
-            self.record.latest(len(training) // 2).survival() if np.isposinf(self.values).any() else 1.0
-        )
+        crashed = np.isposinf(self.values).any()
+        survival = self.record.latest(len(training) // 2).survival() if crashed else 1.0
         self.surrogate = Surrogate(hyperparameters, self.points, training, widening, survival)
 
     def _training_values(self) -> Array:

@@ -47,13 +47,15 @@ class Plan:
         """How many levels standard subset simulation may need, if P_F is within a factor two of this."""
         return math.ceil(math.log(max(probability / 2, 1e-8)) / math.log(self.settings.p0))
 
+    def calls_per_sample(self, probability: float) -> float:
+        """What standard subset simulation spends, over its samples per level."""
+        return 1 + (1 - self.settings.p0) * (self.levels(probability) - 1)
+
     def budget(self, probability: float) -> int:
         """`max_calls`, or without it what standard subset simulation would spend."""
         if math.isfinite(self.max_calls):
             return int(self.max_calls)
-        standard = self.settings.samples_per_level * (
-            1 + (1 - self.settings.p0) * (self.levels(probability) - 1)
-        )
+        standard = self.settings.samples_per_level * self.calls_per_sample(probability)
         return int(max(standard * self.effort, 3 * self.first_design + 8 * self.settings.batch_size))
 
     def learning_limit(self, probability: float) -> int:
@@ -93,6 +95,5 @@ class Plan:
 
     def samples_per_level(self, probability: float, calls_left: int) -> int:
         """For levels on the model itself: what the target needs, or what can be paid for."""
-        levels = self.levels(probability)
-        needed = SUBSET_VARIANCE_PER_LEVEL * levels / self.settings.target_cov**2
-        return int(min(needed, calls_left / (1 + (1 - self.settings.p0) * (levels - 1))))
+        needed = SUBSET_VARIANCE_PER_LEVEL * self.levels(probability) / self.settings.target_cov**2
+        return int(min(needed, calls_left / self.calls_per_sample(probability)))

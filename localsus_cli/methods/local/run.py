@@ -14,6 +14,7 @@ from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.standard import ModelResponse, run_levels
 
+MOST_PASSES = 8  # if so many miss the target, model calls are not what is lacking
 SEARCH_SAMPLES = 300  # per level, when the model itself must lead the way to a first failure
 SEARCH_POINTS_LEARNED = 200
 
@@ -41,6 +42,7 @@ def run_local(
 def estimate(explorer: Explorer) -> Estimate:
     """Stage 3: correct the frozen surrogate. A pass that misses the target serves as refinement."""
     study, plan = explorer.study, explorer.plan
+    passes = 0
     while explorer.pool and explorer.sees_failure and not is_too_poor(explorer, explorer.pool):
         explorer.progress(Progress("estimate", len(explorer.sampler.levels), 0.0, explorer.probability))
         checks = min(plan.checks(explorer.pool.doubt, study.calls), explorer.calls_left)
@@ -49,8 +51,9 @@ def estimate(explorer: Explorer) -> Estimate:
         if plan.checks(pool.doubt, study.calls) > 2 * checks and explorer.descend():
             continue
         correction = check(explorer, pool)
+        passes += 1
         affordable = explorer.calls_left >= max(len(correction.rows), plan.settings.batch_size)
-        if correction.cov <= plan.settings.target_cov or not affordable:
+        if correction.cov <= plan.settings.target_cov or not affordable or passes == MOST_PASSES:
             return summary.corrected(correction, explorer)
         points = correction.points
         surprises = study.surprises(points, correction.values)
