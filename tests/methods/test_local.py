@@ -83,6 +83,12 @@ def test_a_model_that_cannot_be_learned_is_flagged_within_standards_cost():
     assert gate.calls <= 2800
 
 
+def test_a_model_that_always_crashes_costs_one_short_level():
+    result, gate = estimate("local", lambda u: np.full(len(u), -np.inf), 2)
+    assert (result.pf, result.crashed_probability) == (1, pytest.approx(1))
+    assert gate.calls < 400
+
+
 def test_failure_too_rare_to_estimate_is_cheaply_bounded():
     result, gate = estimate("local", lambda u: 10.5 - u[:, 0], 2)
     assert result.status == "not-reached"

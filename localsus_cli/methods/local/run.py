@@ -87,7 +87,9 @@ def search(explorer: Explorer) -> Estimate:
     """With no failure in sight, let levels on the model find one. The surrogate may then do better."""
     found = levels_on_model(explorer, SEARCH_SAMPLES)
     population = found.population
-    if found.cov is None or population is None or explorer.calls_left < SEARCH_SAMPLES:
+    if found.cov is None or population is None:
+        return found
+    if found.cov <= explorer.plan.settings.target_cov or explorer.calls_left < SEARCH_SAMPLES:
         return found
     rows = np.linspace(0, len(population.values) - 1, SEARCH_POINTS_LEARNED).astype(int)
     rows = np.append(rows, np.argmin(population.values))
