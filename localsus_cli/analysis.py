@@ -21,7 +21,7 @@ from localsus_cli.reports.result import Result
 
 __all__ = ["Event", "Settings", "analyse"]
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Config
+ConfigSource = str | os.PathLike[str] | Mapping[str, Any] | Config
 Function = Callable[[Array], Any]
 
 
@@ -50,7 +50,7 @@ class Settings(TypedDict, total=False):
 
 
 def analyse(
-    config: Source | Function,
+    config: ConfigSource | Function,
     overrides: Mapping[str, object] | None = None,
     *,
     fresh: bool = False,
@@ -102,7 +102,7 @@ def _listed(value: object) -> object:
     return value.tolist() if isinstance(value, np.ndarray) else value
 
 
-def _load(source: Source, changes: Mapping[str, object]) -> Config:
+def _load(source: ConfigSource, changes: Mapping[str, object]) -> Config:
     if isinstance(source, Config):
         return load_config(source.resolved(), changes) if changes else source
     return load_config(source, changes)

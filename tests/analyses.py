@@ -8,9 +8,7 @@ import yaml
 
 from localsus_cli import analyse
 from tests.programs import script, wait_until
-from tests.support import LOCALSUS
-
-NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
+from tests.support import LOCALSUS, NORMAL
 
 # From call number `hold` on, it waits until that file is gone. Where a exceeds `crash`, it fails.
 _SOLVER = """\

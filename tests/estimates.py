@@ -8,8 +8,7 @@ from localsus_cli.config.load import load_config
 from localsus_cli.methods.contract import Estimate, LevelSummary, WeightedSamples
 from localsus_cli.reports.repeat import Repeat
 from localsus_cli.reports.result import build_result
-
-NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
+from tests.support import NORMAL
 
 
 def beyond_planes(generator, normals, betas, count=2000):

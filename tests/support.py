@@ -5,8 +5,10 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
+CONFIGS = ROOT / "configs"
 FIXTURES = ROOT / "tests" / "fixtures"
 LOCALSUS = [sys.executable, "-m", "localsus_cli"]
+NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 
 
 def localsus(*arguments, cwd, **options):

@@ -5,9 +5,8 @@ import math
 
 import pytest
 
-from tests.support import ROOT, localsus
+from tests.support import CONFIGS, localsus
 
-CONFIGS = ROOT / "configs"
 TESTED_ELSEWHERE = {
     *("calculix", "dakota", "deck", "python", "script", "slurm", "stress", "validation"),
     *("correlated.yaml", "manual.yaml", "resistance-load.yaml"),

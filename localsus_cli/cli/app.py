@@ -16,6 +16,7 @@ from localsus_cli.cli.report import report
 from localsus_cli.cli.run import run
 from localsus_cli.cli.terminal import tell, write_result
 from localsus_cli.errors import Interrupted, LocalsusError, PendingPoints
+from localsus_cli.execution.signals import ending_signals
 from localsus_cli.version import __version__
 
 app = typer.Typer(
@@ -85,8 +86,6 @@ def _interrupt_on_signals() -> list[int]:
         received.append(number)
         raise KeyboardInterrupt
 
-    signal.signal(signal.SIGINT, interrupt)
-    signal.signal(signal.SIGTERM, interrupt)
-    if signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, interrupt)
+    for number in ending_signals():
+        signal.signal(number, interrupt)
     return received

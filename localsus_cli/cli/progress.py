@@ -13,7 +13,7 @@ from rich.progress_bar import ProgressBar
 from rich.spinner import Spinner
 from rich.table import Table
 
-from localsus_cli.analysis import Source, analyse
+from localsus_cli.analysis import ConfigSource, analyse
 from localsus_cli.cli.terminal import console_for, plain, stdout_reserved, tell
 from localsus_cli.execution.events import Event, EventCallback
 from localsus_cli.reports.result import Result
@@ -25,7 +25,7 @@ _LOG_SECONDS = 10  # between lines that bring nothing new but a count
 
 
 def analyse_showing_progress(
-    config: Source,
+    config: ConfigSource,
     overrides: Mapping[str, object],
     *,
     quiet: bool,

@@ -2,9 +2,18 @@
 
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from localsus_cli.config.fields import Boolean, ConfigPath, Integer, Number, Section, SettingError, Text
+from localsus_cli.config.fields import (
+    Boolean,
+    ConfigPath,
+    Integer,
+    Number,
+    Section,
+    SettingError,
+    Text,
+    Texts,
+)
 
 _QUEUES = ("slurm", "pbs", "sge", "lsf")
 _RENAMED = {
@@ -17,7 +26,6 @@ _RENAMED = {
 }
 
 Count = Annotated[Integer, Field(ge=1, le=100_000)]
-Lines = Annotated[list[Text], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 
 
 class SchedulerOptions(Section):
@@ -48,11 +56,11 @@ class QueueOptions(Section):
     processes: Count = 1
     interface: Text | None = None
     """Network interface of the scheduler and workers, such as ib0."""
-    job_script_prologue: Lines | None = None
+    job_script_prologue: Texts | None = None
     """Shell lines to run first in each job, such as `module load`."""
-    job_extra_directives: Lines | None = None
-    job_directives_skip: Lines | None = None
-    worker_extra_args: Lines | None = None
+    job_extra_directives: Texts | None = None
+    job_directives_skip: Texts | None = None
+    worker_extra_args: Texts | None = None
     worker_command: Text | None = None
     job_name: Text = "localsus"
     python: Text | None = None
@@ -107,7 +115,7 @@ class LsfOptions(QueueOptions):
     use_stdin: Boolean | None = None
 
 
-class ClusterConfig(Section):
+class ClusterSettings(Section):
     """Sends model runs to Dask. Give exactly one key."""
 
     address: Text | None = None

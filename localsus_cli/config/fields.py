@@ -133,6 +133,10 @@ def to_path(value: object, info: ValidationInfo) -> Path:
     return Path(os.path.normpath(base_folder(value, info) / os.path.expanduser(text)))  # noqa: PTH111
 
 
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
 def _single(value: object, expected: str) -> str:
     if value is None:
         raise ValueError(f"The value is empty; expected {expected}.")
@@ -149,3 +153,6 @@ Boolean = Annotated[bool, BeforeValidator(to_boolean)]
 Text = Annotated[str, BeforeValidator(to_text, json_schema_input_type=str | float)]
 # Absolute once validated.
 ConfigPath = Annotated[Path, BeforeValidator(to_path)]
+# A list, or its only entry.
+Paths = Annotated[list[ConfigPath], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
+Texts = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]

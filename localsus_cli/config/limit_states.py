@@ -13,15 +13,18 @@ from localsus_cli.config.fields import (
     Text,
     choose,
     refuse_unknown_keys,
-    spelled,
     to_boolean,
 )
-from localsus_cli.config.program_keys import CommandSettings, OnError, PythonSettings, UmbridgeSettings
+from localsus_cli.config.program_keys import (
+    CommandSettings,
+    OnError,
+    Policy,
+    PythonSettings,
+    UmbridgeSettings,
+)
 from localsus_cli.config.variables import MAX_DIMENSION
 from localsus_cli.errors import ConfigError
 from localsus_cli.models.benchmarks import BENCHMARKS, Benchmark, make_benchmark
-
-Policy = Annotated[OnError, spelled(OnError, "policy")]
 
 
 class BenchmarkSettings(Section):

@@ -9,30 +9,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from localsus_cli.config.fields import (
     Boolean,
     ConfigPath,
     Integer,
     Number,
+    Paths,
     Section,
     SettingError,
     Text,
+    Texts,
     base_folder,
     spelled,
     to_path,
     to_text,
 )
-from localsus_cli.models.tables import Row
+from localsus_cli.models.tables import RowChoice
 from localsus_cli.text import quoted
 
 OnError = Literal["abort", "fail", "safe"]
+Policy = Annotated[OnError, spelled(OnError, "policy")]
 Protocol = Literal["stdin", "dakota"]
-
-
-def _as_list(value: object) -> object:
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
 
 
 def _within_run(name: str) -> str:
@@ -54,8 +53,6 @@ def _groups_within_first(regex: str) -> int:
     return 1
 
 
-Paths = Annotated[list[ConfigPath], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
-Names = Annotated[list[Text], BeforeValidator(_as_list, json_schema_input_type=list[str] | str)]
 RunFile = Annotated[Text, AfterValidator(_within_run)]
 
 
@@ -70,7 +67,7 @@ class OutputSettings(Section):
     """A key of a JSON file, such as results.stress[0]."""
     column: Text | None = None
     """A column of a table: its name in the header, or its position counted from 1."""
-    row: Annotated[Row, spelled(Row, "row")] = "last"
+    row: Annotated[RowChoice, spelled(RowChoice, "row")] = "last"
     """Which value of the column counts."""
 
     hints: ClassVar = {
@@ -111,7 +108,7 @@ class _FailureSettings(Section):
     """Seconds after which an attempt is ended and counts as failed."""
     retries: Annotated[Integer, Field(ge=0, le=100)] = 0
     """Further attempts after a failed one."""
-    on_error: Annotated[OnError, spelled(OnError, "policy")] = "abort"
+    on_error: Policy = "abort"
     """What a failed run means: stop the analysis, count it as structural failure, or count it as safe."""
 
 
@@ -145,7 +142,7 @@ class CommandSettings(_FailureSettings):
     """A template or file to give on stdin, in place of the line of values."""
     outputs: dict[str, OutputSettings] = Field(default_factory=dict)
     """Named numbers to read from what the command wrote."""
-    responses: Names = Field(default_factory=list)
+    responses: Texts = Field(default_factory=list)
     """Names for the values that a Dakota driver returns, in order. By default it returns g alone."""
     g: Text | None = None
     """The limit state, as an expression of outputs, responses and inputs."""
@@ -187,7 +184,7 @@ class UmbridgeSettings(_FailureSettings):
     """The model's name on the server. It may be left out if there is only one."""
     config: dict[str, Any] = Field(default_factory=dict)
     """Options sent to the model with each point."""
-    responses: Names = Field(default_factory=list)
+    responses: Texts = Field(default_factory=list)
     """Names for the values that the model returns, in order. By default it returns g alone."""
     g: Text | None = None
     """The limit state, as an expression of responses and inputs."""

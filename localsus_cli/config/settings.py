@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
-from localsus_cli.config.cluster import ClusterConfig
+from localsus_cli.config.cluster import ClusterSettings
 from localsus_cli.config.correlation import CorrelationSettings
 from localsus_cli.config.fields import (
     ConfigPath,
@@ -105,7 +105,7 @@ class Config(Section):
     """The folder of the results. Default: results/<config name> under the working directory."""
     published: Annotated[PublishedSettings, BeforeValidator(_read_published)] = PublishedSettings()
     """The constants of method: published."""
-    cluster: ClusterConfig | None = None
+    cluster: ClusterSettings | None = None
 
     hints: ClassVar = {"name": "Did you mean 'title'?", "variables": "Did you mean 'inputs'?"}
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin("config"))

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from localsus_cli.arrays import Array
 from localsus_cli.evaluation.failures import STAND_INS
-from localsus_cli.evaluation.journal import Origin
+from localsus_cli.evaluation.journal import Asker
 from localsus_cli.evaluation.spreadsheet import Row, is_rounding_of, read_rows, readings
 from localsus_cli.text import quoted
 
@@ -17,13 +17,13 @@ _MOST_ROWS_LISTED = 10
 
 @dataclass(frozen=True)
 class Question:
-    origin: Origin
+    asker: Asker
     point: Array
     physical: Array
 
     @property
     def key(self) -> tuple[int, int, bytes]:
-        return self.origin.seed, self.origin.repeat, self.point.tobytes()
+        return self.asker.seed, self.asker.repeat, self.point.tobytes()
 
 
 @dataclass(frozen=True)

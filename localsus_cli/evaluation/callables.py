@@ -17,13 +17,19 @@ from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.child import ChildDied, Children
 from localsus_cli.models.attempts import RunFailed, failure, together_or_alone
 from localsus_cli.models.contract import Evaluation
-from localsus_cli.models.functions import call_function
+from localsus_cli.models.functions import call_function, check_signature
 
 
 @dataclass(frozen=True)
 class CallableModel:
     function: Callable[[Array], Any]
     vectorized: bool
+
+    def __post_init__(self) -> None:
+        try:
+            check_signature(self.function, "g")
+        except RunFailed as error:
+            raise ConfigError(str(error)) from None
 
     def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
         return _blaming_single_points(

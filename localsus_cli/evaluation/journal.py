@@ -26,7 +26,7 @@ START_AFRESH = "Add --fresh to start afresh, which keeps the old journal, or cho
 
 
 @dataclass(frozen=True)
-class Origin:
+class Asker:
     """Who asked for a point."""
 
     seed: int
@@ -40,12 +40,12 @@ class Origin:
 class Batch:
     """Points of one round, in standard normal space and as the model takes them."""
 
-    origin: Origin
+    asker: Asker
     points: Array
     physical: Array
 
     def select(self, rows: Indices) -> "Batch":
-        return Batch(self.origin, self.points[rows], self.physical[rows])
+        return Batch(self.asker, self.points[rows], self.physical[rows])
 
 
 @dataclass(frozen=True, slots=True)
@@ -143,14 +143,18 @@ class Journal:
     def append(self, batch: Batch, evaluations: Sequence[Evaluation]) -> None:
         """Returns once the lines are on disk."""
         time = datetime.now(UTC).isoformat(timespec="seconds")
-        shared = {**asdict(batch.origin), "sitting": self._sitting, "time": time}
+        shared = {**asdict(batch.asker), "sitting": self._sitting, "time": time}
         rows = zip(batch.points.tolist(), batch.physical.tolist(), evaluations, strict=True)
         self._write("".join(self._line(shared, *row) for row in rows).encode())
 
     def _line(
         self, shared: dict[str, Any], point: list[float], physical: list[float], evaluation: Evaluation
     ) -> str:
-        notes = {"error": evaluation.error, "batch_error": evaluation.batch_error, "folder": evaluation.folder}
+        notes = {
+            "error": evaluation.error,
+            "batch_error": evaluation.batch_error,
+            "folder": evaluation.folder,
+        }
         line = {
             "status": "failed" if evaluation.g is None else "ok",
             "g": evaluation.g,

@@ -11,7 +11,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.errors import ConfigError, ModelError
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.gate import Gate, point_keys
-from localsus_cli.evaluation.journal import START_AFRESH, Batch, Journal, Origin
+from localsus_cli.evaluation.journal import START_AFRESH, Asker, Batch, Journal
 from localsus_cli.evaluation.replay import MISSING, Replay
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Evaluation
@@ -116,8 +116,8 @@ class JournalledGate(Gate):
         values[~missing] = self._recorded_values(positions[~missing])
         if missing.any():
             model = self._model
-            origin = Origin(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
-            batch = Batch(origin, points[missing], model.inputs.to_physical(points[missing]))
+            asker = Asker(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
+            batch = Batch(asker, points[missing], model.inputs.to_physical(points[missing]))
             values[missing] = self._pay(batch, self.calls + int((~missing).sum()))
         return values
 

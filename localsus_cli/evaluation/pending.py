@@ -13,7 +13,7 @@ import numpy as np
 
 from localsus_cli.errors import ConfigError, PendingPoints
 from localsus_cli.evaluation.answers import Answer, Question, headings, read_answers
-from localsus_cli.evaluation.journal import START_AFRESH, Batch, Journal, Origin
+from localsus_cli.evaluation.journal import START_AFRESH, Asker, Batch, Journal
 from localsus_cli.evaluation.journalled import Recorder
 from localsus_cli.files import free_name, write_atomically
 from localsus_cli.inputs.joint import Inputs
@@ -64,13 +64,13 @@ class Worksheet:
             question = self._questions[id_ - 1]
             if answer.filled and not (question.key in recorded and answer.repeats(recorded[question.key])):
                 cause = f"Marked as failed in {PENDING_FILE}." if answer.g is None else None
-                batch = Batch(question.origin, question.point[None], question.physical[None])
+                batch = Batch(question.asker, question.point[None], question.physical[None])
                 self._journal.append(batch, [Evaluation(answer.g, 0.0, error=cause)])
         self._journal.read()
 
     def evaluate(self, batch: Batch, record: Recorder) -> None:
         for point, physical in zip(batch.points, batch.physical, strict=True):
-            question = Question(batch.origin, point, physical)
+            question = Question(batch.asker, point, physical)
             if question.key not in self._ids:
                 self._questions.append(question)
                 self._ids[question.key] = len(self._questions)
@@ -111,7 +111,7 @@ class Worksheet:
 
 
 def _question_record(question: Question) -> dict[str, object]:
-    return {"origin": asdict(question.origin), "u": question.point.tolist(), "x": question.physical.tolist()}
+    return {"origin": asdict(question.asker), "u": question.point.tolist(), "x": question.physical.tolist()}
 
 
 def _read_questions(path: Path) -> list[Question]:
@@ -122,7 +122,7 @@ def _read_questions(path: Path) -> list[Question]:
         if stored["version"] > ASKED_VERSION:
             raise ConfigError(f"{path} was written by a newer localsus. Upgrade localsus.")
         return [
-            Question(Origin(**row["origin"]), np.array(row["u"], float), np.array(row["x"], float))
+            Question(Asker(**row["origin"]), np.array(row["u"], float), np.array(row["x"], float))
             for row in stored["points"]
         ]
     except (ValueError, KeyError, TypeError):

@@ -41,7 +41,7 @@ class _Round:
     unfinished: int
 
 
-class Pool:
+class WorkerPool:
     def __init__(
         self, runner: Runner, vectorized: bool, stop: threading.Event, notify: Callable[[str], None]
     ) -> None:

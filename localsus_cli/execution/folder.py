@@ -11,10 +11,8 @@ from localsus_cli.evaluation.lock import hold_folder
 from localsus_cli.evaluation.pending import ASKED_FILE, PENDING_FILE
 from localsus_cli.files import free_name, sync_folder
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.reports.files import EVIDENCE_FILE, PAGE_FILE, REPORT_FILE
+from localsus_cli.reports.files import ALL_REPORTS, REPORT_FILE
 from localsus_cli.reports.stored import job_folders
-
-_REPORTS = (REPORT_FILE, EVIDENCE_FILE, "runs.csv", "levels.csv", "failures.csv", PAGE_FILE)
 
 
 @contextlib.contextmanager
@@ -50,14 +48,14 @@ def open_journal(folder: Path, inputs: Inputs, fingerprint: dict[str, str], fres
 
 
 def withdraw_reports(folder: Path) -> None:
-    for name in _REPORTS:
+    for name in ALL_REPORTS:
         (folder / name).unlink(missing_ok=True)
 
 
 def link_lone_job(job: Path) -> None:
     """While a job is the only one under its output folder, that folder shows its reports too."""
     if job_folders(job.parent) == [job] and not os.path.lexists(job.parent / REPORT_FILE):
-        for name in reversed(_REPORTS):
+        for name in reversed(ALL_REPORTS):
             with contextlib.suppress(OSError):  # a courtesy, and not every file system has links
                 if (job / name).exists():
                     (job.parent / name).symlink_to(Path(job.name, name))
@@ -67,6 +65,6 @@ def link_lone_job(job: Path) -> None:
 
 
 def unlink_jobs(parent: Path) -> None:
-    for name in _REPORTS:
+    for name in ALL_REPORTS:
         if (parent / name).is_symlink():
             (parent / name).unlink(missing_ok=True)

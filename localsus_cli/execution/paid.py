@@ -13,7 +13,7 @@ from localsus_cli.evaluation.cluster import DaskRunner, Target
 from localsus_cli.evaluation.journal import Journal
 from localsus_cli.evaluation.journalled import Diverged, Evaluator, JournalledGate, PaidModel
 from localsus_cli.evaluation.pending import Handed, Worksheet
-from localsus_cli.evaluation.pool import Halted, Pool, Runner
+from localsus_cli.evaluation.pool import Halted, Runner, WorkerPool
 from localsus_cli.evaluation.runners import ThreadRunner
 from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Plan, run_repeat, side_by_side
@@ -21,7 +21,7 @@ from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Model
 from localsus_cli.reports.repeat import Repeat
 
-RUNS_FOLDER = "work"
+WORK_FOLDER = "work"
 MOST_REPEATS_AT_ONCE = 32  # each holds a surrogate and its samples in memory
 
 
@@ -40,8 +40,8 @@ class PaidRepeats:
         )
         # A failed call on many points has them all run again, which a hard cap on calls can't allow.
         singly = self.config.max_calls and self.config.limit_state.on_error != "abort"
-        with contextlib.closing(self._runner(model, self.journal.path.parent / RUNS_FOLDER)) as runner:
-            pool = Pool(runner, model.vectorized and not singly, self.stop, self.tracker.notify)
+        with contextlib.closing(self._runner(model, self.journal.path.parent / WORK_FOLDER)) as runner:
+            pool = WorkerPool(runner, model.vectorized and not singly, self.stop, self.tracker.notify)
             return side_by_side(lambda repeat: self._run(repeat, pool), self.repeats, lanes, self.stop.set)
 
     def by_hand(self) -> list[Repeat]:

@@ -12,6 +12,11 @@ class _Signalled(BaseException):
     """Not an `Exception`, so that a model or a library on the stack does not swallow it."""
 
 
+def ending_signals() -> list[signal.Signals]:
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    return [signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])]
+
+
 @contextlib.contextmanager
 def interruptible(stop: threading.Event, advice: str) -> Iterator[None]:
     """The first signal sets `stop` and raises `Interrupted`. Later ones leave the cleaning up alone."""
@@ -23,11 +28,8 @@ def interruptible(stop: threading.Event, advice: str) -> Iterator[None]:
             stop.set()
             raise _Signalled
 
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        numbers.append(signal.SIGHUP)
     in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = {number: signal.signal(number, handle) for number in numbers if in_main_thread}
+    previous = {number: signal.signal(number, handle) for number in ending_signals() if in_main_thread}
     try:
         yield
     except BaseException:

@@ -47,7 +47,7 @@ def together_or_alone(
     return [replace(alone(point), batch_error=cause) for point in points]
 
 
-def conclude(point: Array, outputs: dict[str, float], g: Expression | None) -> Evaluation:
+def apply_g(point: Array, outputs: dict[str, float], g: Expression | None) -> Evaluation:
     """Apply `g`, whose columns are the inputs and then the outputs. Without it, one output is named g."""
     value = outputs["g"] if g is None else float(g(np.array([[*point, *outputs.values()]]))[0])
     if not math.isfinite(value):

@@ -14,7 +14,7 @@ from typing import TypeVar
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
 from localsus_cli.models import dakota
-from localsus_cli.models.attempts import RunFailed, conclude, failure, with_retries
+from localsus_cli.models.attempts import RunFailed, apply_g, failure, with_retries
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.decks import Deck
 from localsus_cli.models.environment import Pinned, pin, users_environment
@@ -105,7 +105,7 @@ class CommandModel:
         try:
             if cause := supervisor.run(partial(self._start, folder), folder / STDOUT):
                 raise RunFailed(f"The command {cause}.")
-            return conclude(point, self._read_outputs(folder), self.g)
+            return apply_g(point, self._read_outputs(folder), self.g)
         except RunFailed as error:
             return failure(f"{error}{_end_of_logs(folder)}{self.command.shell_hint}")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array
 from localsus_cli.models.attempts import RunFailed
-from localsus_cli.models.outputs import WINDOW_BYTES, to_number
+from localsus_cli.models.outputs import WINDOW_BYTES, read_number
 from localsus_cli.text import decode_text, quoted
 
 PARAMETERS = "params.in"
@@ -58,6 +58,6 @@ def _values_and_labels(text: str) -> tuple[list[float], list[str]]:
                 labels.append(word)
                 may_be_label = False
             else:
-                values.append(to_number(word, "holds"))
+                values.append(read_number(word, "holds"))
                 may_be_label = True
     return values, labels

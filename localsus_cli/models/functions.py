@@ -1,5 +1,6 @@
 """Calling a user's Python function, and judging what it returns."""
 
+import inspect
 import math
 import reprlib
 import sysconfig
@@ -39,6 +40,21 @@ def call_function(function: Callable[[Array], Any], points: Array, vectorized: b
         Evaluation(value, seconds) if math.isfinite(value) else failure(f"The Python model returned {value}.")
         for value in values
     ]
+
+
+def check_signature(function: Callable[..., Any], name: str) -> None:
+    """Raises `RunFailed`, before `on_error` could book every call as a crash."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return  # a compiled function may not tell
+    try:
+        signature.bind(None)
+    except TypeError:
+        raise RunFailed(
+            f"{name}{signature} can't be called with one argument. Write {name}(x), where x is the array "
+            "of the inputs in the order of the config."
+        ) from None
 
 
 def describe_exception(error: BaseException) -> str:

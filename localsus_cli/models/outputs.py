@@ -33,7 +33,7 @@ class LastLine:
             _, newline, line = _COLOUR.sub("", text).rstrip().rpartition("\n")
             may_be_cut = start and not newline and len(line) < MATCH_BYTES // 4
             if line and not may_be_cut:
-                return to_number(line.strip(), "ends with the line")
+                return read_number(line.strip(), "ends with the line")
         raise RunFailed("is empty")
 
 
@@ -56,7 +56,7 @@ class LastMatch:
         group = min(match.re.groups, 1)
         # A pattern such as [0-9.]+ would read 1.5D-03 as 1.5.
         exponent = _EXPONENT.match(match.string, match.end(group)) if match[group] else None
-        return to_number((match[group] or "") + (exponent[0] if exponent else ""), "has as the last match")
+        return read_number((match[group] or "") + (exponent[0] if exponent else ""), "has as the last match")
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,10 @@ class JsonKey:
         whole = isinstance(value, dict) and self.key in value
         for part in [self.key] if whole else re.findall(r"[^.\[\]]+", self.key):
             value = _descend(value, part)
-        return to_number(value if isinstance(value, str) else json.dumps(value), f"has at '{self.key}'")
+        return read_number(value if isinstance(value, str) else json.dumps(value), f"has at '{self.key}'")
 
 
-def to_number(text: str, where: str) -> float:
+def read_number(text: str, where: str) -> float:
     try:
         return parse_printed_number(text)
     except ValueError:

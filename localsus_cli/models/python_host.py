@@ -13,7 +13,7 @@ from typing import Any
 
 from localsus_cli.models.attempts import RunFailed
 from localsus_cli.models.environment import Pinned, pin
-from localsus_cli.models.functions import call_function, describe_exception
+from localsus_cli.models.functions import call_function, check_signature, describe_exception
 from localsus_cli.text import name_hint
 
 
@@ -60,22 +60,8 @@ def _load(path: Path, name: str) -> Callable[..., Any]:
     if not callable(function := getattr(module, name, None)):
         own = [key for key, value in vars(module).items() if inspect.isfunction(value)]
         raise RunFailed(f"{path.name} has no function '{name}'. {name_hint(name, own)}")
-    _check_signature(function, name)
+    check_signature(function, name)
     return function
-
-
-def _check_signature(function: Callable[..., Any], name: str) -> None:
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):
-        return  # a compiled function may not tell
-    try:
-        signature.bind(None)
-    except TypeError:
-        raise RunFailed(
-            f"{name}{signature} can't be called with one argument. Write {name}(x), where x is the array "
-            "of the inputs in the order of the config."
-        ) from None
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Literal
 
 from localsus_cli.models.attempts import RunFailed
-from localsus_cli.models.outputs import MATCH_BYTES, to_number
+from localsus_cli.models.outputs import MATCH_BYTES, read_number
 from localsus_cli.text import quoted
 
-Row = Literal["last", "first", "min", "max"]
+RowChoice = Literal["last", "first", "min", "max"]
 
 # Also what a solver prints in place of a number: such a row must fail, not be passed over.
 _NUMERIC = re.compile(r"[+-]?(?:[0-9.,]*[0-9][0-9.,]*(?:[edq]?[+-]?[0-9]+)?|nan\S*|inf(?:inity)?|\*+)", re.I)
@@ -23,14 +23,14 @@ _COMMENT_MARKS = "#%!"
 @dataclass(frozen=True)
 class Column:
     column: str | int  # a name in the header, or a position counted from 1
-    row: Row = "last"
+    row: RowChoice = "last"
 
     def read(self, path: Path) -> float:
         where = f"has in column {quoted(self.column)}"
         cells = self._cells(_lines(path))
         if self.row == "last":
             cells = iter(deque(cells, maxlen=1))
-        values = (to_number(cell, where) for cell in cells)
+        values = (read_number(cell, where) for cell in cells)
         if self.row in ("min", "max"):
             value = (min if self.row == "min" else max)(values, default=None)
         else:

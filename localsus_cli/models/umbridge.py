@@ -16,7 +16,7 @@ from typing import Any
 
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import RunFailed, conclude, failure, with_retries
+from localsus_cli.models.attempts import RunFailed, apply_g, failure, with_retries
 from localsus_cli.models.contract import Evaluation
 from localsus_cli.models.expression import Expression
 from localsus_cli.models.processes import Supervisor
@@ -99,7 +99,7 @@ class UmbridgeModel:
 
     def _attempt(self, point: Array, supervisor: Supervisor) -> Evaluation:
         try:
-            return conclude(point, self._to_outputs(self._post(point, supervisor)), self.g)
+            return apply_g(point, self._to_outputs(self._post(point, supervisor)), self.g)
         except RunFailed as error:
             return failure(error)
 

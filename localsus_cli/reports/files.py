@@ -15,6 +15,8 @@ from localsus_cli.reports.tables import failures_table, levels_table, runs_table
 REPORT_FILE = "report.json"
 EVIDENCE_FILE = "evidence.json"
 PAGE_FILE = "report.html"
+RUNS_FILE, LEVELS_FILE, FAILURES_FILE = "runs.csv", "levels.csv", "failures.csv"
+ALL_REPORTS = (REPORT_FILE, EVIDENCE_FILE, RUNS_FILE, LEVELS_FILE, FAILURES_FILE, PAGE_FILE)
 
 
 def report_json(report: Record | list[Record]) -> str:
@@ -25,9 +27,9 @@ def write_reports(result: Result, folder: Path) -> None:
     """Write every report but the page, and mark the analysis in `folder` as finished."""
     runs = result.report["runs"]
     contents = {
-        "runs.csv": runs_table(runs),
-        "levels.csv": levels_table(runs),
-        "failures.csv": failures_table(result.report, result.evidence),
+        RUNS_FILE: runs_table(runs),
+        LEVELS_FILE: levels_table(runs),
+        FAILURES_FILE: failures_table(result.report, result.evidence),
         EVIDENCE_FILE: json.dumps(result.evidence, separators=(",", ":"), allow_nan=False),
         # Last, so that whoever waits for this file finds the others too.
         REPORT_FILE: report_json(result.report),

@@ -13,8 +13,7 @@ import yaml
 
 from localsus_cli.models.benchmarks import BENCHMARKS
 from localsus_cli.version import __version__
-from tests.estimates import NORMAL
-from tests.support import LOCALSUS, localsus
+from tests.support import LOCALSUS, NORMAL, localsus
 
 QUICK = ("bench", "--example", "linear", "--method", "standard")
 

@@ -25,11 +25,6 @@ CONFIG = Path("localsus.yaml")
 MANUAL = (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def margin_at_one_point(overrides=None):
     config = load_config(CONFIG, overrides)
     model = build_model(config, build_inputs(config))

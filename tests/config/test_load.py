@@ -31,11 +31,6 @@ NORMAL = "{distribution: normal, mean: 0, std: 1}"
 BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}x]\n" for n in range(1, 12))
 
 
-@pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
 def load(content, overrides=None, name="beam.yaml"):
     Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
     return load_config(Path(name), overrides)

@@ -6,9 +6,7 @@ from jsonschema import Draft202012Validator
 
 from localsus_cli.config.load import load_config
 from localsus_cli.config.schema import SCHEMA_FILE, schema_text
-from tests.support import ROOT
-
-CONFIGS = ROOT / "configs"
+from tests.support import CONFIGS
 
 
 @pytest.fixture(scope="module")

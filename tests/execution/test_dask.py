@@ -10,8 +10,9 @@ import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
 from localsus_cli.evaluation import cluster
-from tests.analyses import NORMAL, Case, outcome, unbroken
+from tests.analyses import Case, outcome, unbroken
 from tests.programs import is_running, wait_until
+from tests.support import NORMAL
 
 pytestmark = pytest.mark.xdist_group("dask")
 

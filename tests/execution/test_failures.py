@@ -5,9 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from localsus_cli import ModelError, analyse
-from tests.analyses import NORMAL, Case, outcome, unbroken
+from localsus_cli import ConfigError, ModelError, analyse
+from tests.analyses import Case, outcome, unbroken
 from tests.programs import wait_until
+from tests.support import NORMAL
 
 
 def test_abort_names_the_point_and_a_resume_tries_it_again(tmp_path):
@@ -105,3 +106,8 @@ def test_a_vectorized_function_that_raises_stays_within_max_calls():
         analyse(raising_above(1, sizes), **settings)
     with pytest.raises(ModelError, match=r"(?s)none of them alone.*ValueError.*remove vectorized"):
         analyse(lambda x: 3 - x.item(), **settings)
+
+
+def test_a_function_of_several_arguments_is_refused_and_not_booked_as_crashing():
+    with pytest.raises(ConfigError, match=r"g\(a, b\) can't be called with one argument"):
+        analyse(lambda a, b: a - b, inputs={"a": NORMAL, "b": NORMAL}, on_error="fail")

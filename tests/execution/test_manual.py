@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from localsus_cli import ConfigError, PendingPoints, analyse
 from localsus_cli.evaluation.spreadsheet import is_rounding_of, readings
-from tests.analyses import NORMAL, Case, g, outcome, unbroken
-from tests.support import FIXTURES, ROOT, localsus
+from tests.analyses import Case, g, outcome, unbroken
+from tests.support import FIXTURES, NORMAL, ROOT, localsus
 
 
 class Desk(Case):

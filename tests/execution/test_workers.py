@@ -10,9 +10,9 @@ import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
 from localsus_cli.evaluation.cpus import available_cpus
-from tests.analyses import NORMAL, Case, g, outcome, unbroken
+from tests.analyses import Case, g, outcome, unbroken
 from tests.programs import is_running, script, wait_until
-from tests.support import ROOT
+from tests.support import NORMAL, ROOT
 
 SMALL = {"method": "standard", "samples_per_level": 50}
 

@@ -13,9 +13,8 @@ import pytest
 from localsus_cli.analysis import analyse
 from localsus_cli.config.load import load_config
 from tests.programs import build, evaluate, script
-from tests.support import ROOT, localsus
+from tests.support import CONFIGS, localsus
 
-CONFIGS = ROOT / "configs"
 ONE_INPUT = "inputs: {u: {distribution: normal, mean: 0, std: 1}}\n"
 
 needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="needs the system package calculix-ccx")

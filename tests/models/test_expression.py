@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from localsus_cli.models.expression import parse_expression
 from localsus_cli.models.tokens import ExpressionError
 
-pytestmark = pytest.mark.filterwarnings("error")
+# What other tests leave to the garbage collector, such as Dask's key files, may be found during these.
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 VALUES = {"a": 2, "x[0]": 1, "x[1]": -3, "x[2]": 5, "lambda": 7, "σ_y": 11, "E": 13, "\u00b5": 17}
 POINTS = np.array([list(VALUES.values())] * 3, float)

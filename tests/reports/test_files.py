@@ -12,7 +12,8 @@ from localsus_cli.methods.contract import LevelSummary
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.stored import read_result
 from localsus_cli.reports.tables import csv_text
-from tests.estimates import NORMAL, beyond_planes, estimate_of, result_of
+from tests.estimates import beyond_planes, estimate_of, result_of
+from tests.support import NORMAL
 
 
 def read_rows(path):

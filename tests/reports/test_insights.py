@@ -10,7 +10,8 @@ from scipy import stats
 
 from localsus_cli.methods.contract import WeightedSamples
 from localsus_cli.reports.weighted import distinct, take, thin
-from tests.estimates import NORMAL, beyond_planes, estimate_of, insights_of, result_of, samples_of
+from tests.estimates import beyond_planes, estimate_of, insights_of, result_of, samples_of
+from tests.support import NORMAL
 
 COUNT = 2000
 BRANCHES = np.array([[1, 1], [-1, -1], [1, -1], [-1, 1]]) / np.sqrt(2)

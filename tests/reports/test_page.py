@@ -11,7 +11,8 @@ import pytest
 from localsus_cli.analysis import analyse
 from localsus_cli.methods.contract import Predictions
 from localsus_cli.reports.page import write_page
-from tests.estimates import NORMAL, beyond_planes, estimate_of, not_reached, result_of
+from tests.estimates import beyond_planes, estimate_of, not_reached, result_of
+from tests.support import NORMAL
 
 TITLE = "</title><script>alert(1)</script> =1+1 $\\frac$"
 ALL_PLOTS = {"modes", "importance", "margin", "sensitivities", "calls", "levels"}
