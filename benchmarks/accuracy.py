@@ -24,9 +24,15 @@ from localsus_cli.files import write_atomically
 
 RESULTS = Path(__file__).with_name("accuracy_results.csv")
 COLUMNS = ["problem", "tool", "seed", *(field.name for field in fields(Outcome)), "cpu_seconds"]
-FIRST_SEED = 2000  # the defaults were chosen on seeds below this
+FIRST_SEED = 2000
+FIRST_LOCAL_SEED = 3000  # its defaults were chosen on seeds below this
 PEERS = {"openturns": openturns_subset, "egra": dakota_egra}
 TOOLS = ["local", "standard", "published", *PEERS]
+
+
+def seeds(tool: str, problem: Problem) -> range:
+    first = FIRST_LOCAL_SEED if tool == "local" else FIRST_SEED
+    return range(first, first + run_count(tool, problem))
 
 
 def run_count(tool: str, problem: Problem) -> int:
@@ -84,10 +90,10 @@ def main() -> None:
         (tool, problem, seed)
         for tool in arguments.tools
         for problem in problems
-        for seed in range(FIRST_SEED, FIRST_SEED + run_count(tool, problem))
+        for seed in seeds(tool, problem)
         if (tool, problem.name, seed) not in done
     ]
-    waiting.sort(key=lambda task: task[2])  # seed by seed, so that a partial run covers every problem
+    waiting.sort(key=lambda task: task[2])  # so that a partial run covers every problem
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         for count, future in enumerate(as_completed([pool.submit(measure, *task) for task in waiting]), 1):
             rows.append(row := future.result())

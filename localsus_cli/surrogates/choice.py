@@ -51,18 +51,17 @@ class FitData:
         ]
         return self.climb(max(trials, key=self.merit).raw)
 
-    def first_column(self, axes: Hyperparameters) -> Hyperparameters:
-        slope, residuals = pls_fit(self.points, axes.warp.apply(self.values))
-        return self.with_column(self.points.T[:, :0], [slope, *curved_directions(self.points, residuals)])
-
-    def next_column(self, fit: Hyperparameters) -> Hyperparameters:
+    def unexplained_directions(self, fit: Hyperparameters) -> list[Tensor]:
+        """Where a fit's trend points, and where its leave-one-out errors bend."""
         rows = spread_rows(len(self.points), whole_design_limit(self.points.shape[1]))
         process = WholeProcess(fit.kernel, self.points[rows], fit.warp.apply(self.values[rows]))
-        directions = [
-            process.trend_direction(),
-            *curved_directions(self.points[rows], process.left_out_errors),
-        ]
-        return self.with_column(fit.raw_metric, directions)
+        return [process.trend_direction(), *curved_directions(self.points[rows], process.left_out_errors)]
+
+    def first_column(self, axes: Hyperparameters) -> Hyperparameters:
+        slope, residuals = pls_fit(self.points, axes.warp.apply(self.values))
+        _, *bends = self.unexplained_directions(axes)
+        directions = [slope, *curved_directions(self.points, residuals), *bends]
+        return self.with_column(self.points.T[:, :0], directions)
 
 
 class KernelChoice:
@@ -99,7 +98,7 @@ class KernelChoice:
         if best is None or data.merit(best) < data.merit(axes) + len(data.rows) / 4:
             best = max(filter(None, [best, data.first_column(axes)]), key=data.merit)
         while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
-            wider = data.next_column(best)
+            wider = data.with_column(best.raw_metric, data.unexplained_directions(best))
             if data.merit(wider) <= data.merit(best):
                 break
             best = wider

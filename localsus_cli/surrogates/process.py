@@ -14,12 +14,29 @@ LOWEST_VARIANCE_SCALE = 0.3
 
 def whole_design_limit(dimension: int) -> int:
     """The most points that share one factorisation. The trend alone needs more than `dimension`."""
-    return max(1000, 3 * dimension // 2)
+    return max(1500, 3 * dimension // 2)
 
 
 def spread_rows(count: int, limit: int) -> Tensor:
     """At most `limit` evenly spaced rows, so that every stage of a design is represented."""
     return torch.linspace(0, count - 1, min(count, limit), dtype=torch.float64).round().long()
+
+
+def variance_scales(embedded: Tensor, squared_errors: Tensor) -> Tensor:
+    """A factor on the variance near each design point, from the standardised leave-one-out errors there.
+
+    It confines the doubt of a kink to its region. Where errors don't cluster it would only add noise.
+    """
+    nearby = squared_errors[nearest_neighbours(embedded, embedded, VARIANCE_NEIGHBOURS)[1]]
+
+    def shrunk_mean(errors: Tensor) -> Tensor:
+        return ((errors.sum(dim=1) + 2) / (errors.shape[1] + 2)).clamp_min(LOWEST_VARIANCE_SCALE)
+
+    def deviance(scales: Tensor) -> Tensor:
+        return (scales.log() + squared_errors / scales).sum()
+
+    uniform = shrunk_mean(squared_errors[None]).expand(len(embedded)).clone()
+    return shrunk_mean(nearby) if deviance(shrunk_mean(nearby[:, 1:])) < deviance(uniform) else uniform
 
 
 class WholeProcess:
@@ -37,14 +54,9 @@ class WholeProcess:
         self.weights = self.whitener.T @ (self.whitener @ (targets - self.offset))
         self.coefficients = self.basis.T @ self.weights
 
-        # Scaling the variance by nearby leave-one-out errors confines the doubt of a kink to its region.
         precisions = self.whitener.square().sum(dim=0)
         self.left_out_errors = self.weights / precisions
-        errors = self.left_out_errors.square() * precisions
-        _, neighbours = nearest_neighbours(self.embedded, self.embedded, VARIANCE_NEIGHBOURS)
-        self.variance_scales = ((errors[neighbours].sum(dim=1) + 2) / (neighbours.shape[1] + 2)).clamp_min(
-            LOWEST_VARIANCE_SCALE
-        )
+        self.variance_scales = variance_scales(self.embedded, self.left_out_errors.square() * precisions)
 
     def prior_covariance(self, points: Tensor) -> Tensor:
         embedded, basis = self.kernel.embed(points), self.kernel.trend_basis(points)

@@ -11,6 +11,8 @@ from localsus_cli.methods.local.pool import Pool
 from localsus_cli.sampling.resampling import systematic_draws
 from localsus_cli.surrogates.record import widening_for
 
+PRIOR_MISSES = 3.0  # the forecast stands until the checks hold more evidence than this
+
 
 @dataclass(frozen=True)
 class Correction:
@@ -46,12 +48,17 @@ def correct(pool: Pool, rows: Indices, values: Array, errors: Array) -> Correcti
     `errors` are the surrogate's at the checks, in its standard deviations.
     """
     widening = widening_for(errors)
-    terms = check_weights(pool, rows) * ((values <= 0) - pool.failure_chances[rows])
+    misses = (values <= 0) - pool.failure_chances[rows]
+    terms = check_weights(pool, rows) * misses
     shift = float(terms.sum())
     sums = np.bincount(pool.families[rows], terms)
     seen = float(sums @ sums) - shift**2 / max(len(rows), 2)
-    # Checks that happen to find no mistake don't prove that there is none.
+    # Checks that happen to find no mistake don't prove that there is none. So the surrogate's own
+    # forecast is a floor, scaled by how it compares with the misses seen.
     expected = (widening * pool.doubt * pool.probability) ** 2 / len(rows)
+    expected *= (float(misses @ misses) + PRIOR_MISSES) / (
+        float((pool.doubts[rows] ** 2).sum()) + PRIOR_MISSES
+    )
     # Mistakes where the surrogate is sure are seldom checked, so they act as a bias.
     widened = pool.survival * special.ndtr(-pool.mean / (pool.deviation * widening))
     expected += float(pool.weights @ (widened - pool.failure_chances)) ** 2 / len(rows)

@@ -11,6 +11,8 @@ from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
 
 PROBING_ROUNDS = 4
+DOUBT_BEYOND_PROBING = 4.0
+UNCHANGED = 0.1  # a smaller move of the estimate is within the noise of a quick pool
 FORESEEN_MISTAKES = 0.05  # with no more than this share, the surrogate already knows the mode
 GENERATIONS = 6
 CALM_GENERATIONS = 2  # in a row without a surprise, after which a mode counts as learned
@@ -37,6 +39,11 @@ class Explorer:
     @property
     def sees_failure(self) -> bool:
         return self.probability > SMALLEST_PROBABILITY
+
+    @property
+    def is_sure_of_nothing(self) -> bool:
+        doubtful = self.pool is not None and self.pool.doubt > DOUBT_BEYOND_PROBING
+        return doubtful and self.sees_failure and self.study.saw_failure
 
     @property
     def calls_left(self) -> int:
@@ -92,6 +99,8 @@ class Explorer:
     def probe(self) -> None:
         """Stage 2: look where the surrogate is sure of safety, and again after each mode that turns up."""
         self._probed = True
+        if self.plan.dimension >= FAR_PROBES_FROM_DIMENSION and self.is_sure_of_nothing:
+            return  # far points would only blur it, and the estimate will warn of a poor surrogate
         for _ in range(PROBING_ROUNDS):
             count = min(self.plan.probes, self.calls_left // 2)
             if count < self.plan.fewest_probes:
@@ -105,26 +114,27 @@ class Explorer:
 
     def follow(self, surprises: Array) -> bool:
         """Learn from failures that came as a surprise, then descend. Tells whether they were a new mode."""
-        is_new = len(surprises) > 0
-        if is_new and self.plan.dimension >= FAR_PROBES_FROM_DIMENSION:
-            is_new = self.trace(surprises)
+        before = self.probability
+        resolved = self.trace(surprises)
         self.look("probe")
         self.descend()
-        return is_new
+        unchanged = abs(self.probability - before) < UNCHANGED * before
+        return len(surprises) > 0 and not (resolved and unchanged)
 
     def trace(self, failures: Array) -> bool:
-        """Walk from far failures to where their mode is likely, until the surrogate foresees them.
+        """Walk from far failures to where their mode is likely. Tells whether the surprises then ended.
 
         From a few far points it would learn a small pocket of failure, and be sure that there is no more.
         """
         calm = 0
-        for generation in range(GENERATIONS):
+        for _ in range(GENERATIONS):
             count = min(self.plan.offspring, self.calls_left // 3)
-            if len(failures) == 0 or count == 0 or calm == CALM_GENERATIONS:
+            if len(failures) == 0 or count == 0:
                 break
             findings = self.study.probe(probes.offspring(self.generator, failures, count))
             calm = 0 if len(findings.surprises) else calm + 1
             failures = findings.failures
-            if calm and len(failures) > count / 5 and findings.mistaken_share <= FORESEEN_MISTAKES:
-                return generation > 0
-        return True
+            foreseen = calm and len(failures) > count / 5 and findings.mistaken_share <= FORESEEN_MISTAKES
+            if foreseen or calm == CALM_GENERATIONS:
+                break
+        return calm > 0

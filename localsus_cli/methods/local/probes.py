@@ -35,9 +35,9 @@ def probes(generator: np.random.Generator, pool: Pool | None, learner: Learner, 
         # The far side of a known mode is where a second one most often hides.
         mirrors = -1.25 * pool.points[systematic_draws(generator, pool.check_shares, MIRRORS)]
         chosen = np.concatenate([safe(mirrors), chosen])[:count]
-    # In many dimensions a random direction has little of any given one, so probes go further out:
+    # The more inputs, the less a random direction has of any given one, so probes go further out:
     # far enough that about one in twenty-five passes a plane at `reach`, whichever way it faces.
-    radius = reach * max(1.0, math.sqrt(dimension) / 1.75)
+    radius = reach * math.sqrt(0.6 + dimension / 3)
     candidates = safe(in_ball(generator, max(1000, 4 * count), dimension, radius))
     spread = farthest_first(candidates, np.concatenate([learner.points, chosen]), count - len(chosen))
     return np.concatenate([chosen, spread])
