@@ -19,7 +19,7 @@ from benchmarks.peers import Outcome, dakota_egra, openturns_subset
 from benchmarks.problems import Problem, all_problems
 from localsus_cli.config.load import load_config
 from localsus_cli.evaluation.gate import Gate
-from localsus_cli.execution.repeats import Plan, run_repeat
+from localsus_cli.execution.repeats import Recipe, run_repeat
 from localsus_cli.files import write_atomically
 
 RESULTS = Path(__file__).with_name("accuracy_results.csv")
@@ -45,8 +45,8 @@ def run_count(tool: str, problem: Problem) -> int:
 
 
 def run_localsus(method: str, problem: Problem, seed: int) -> Outcome:
-    plan = Plan.of(load_config(problem.source, {"method": method, "seed": seed}))
-    repeat = run_repeat(plan, 0, Gate(problem.limit_state(), problem.dimension), lambda _: None)
+    recipe = Recipe.of(load_config(problem.source, {"method": method, "seed": seed}))
+    repeat = run_repeat(recipe, 0, Gate(problem.limit_state(), problem.dimension), lambda _: None)
     estimate = repeat.estimate
     return Outcome(estimate.status, estimate.pf, *estimate.ci95, estimate.cov, repeat.calls, repeat.rounds)
 

@@ -7,16 +7,16 @@ from statistics import fmean, stdev
 
 from benchmarks.pages import markdown_table
 from benchmarks.paper_cases import PaperRow
-from localsus_cli.methods.published import learner
+from localsus_cli.methods.published import refiner
 from localsus_cli.reports.record import Record
 
 PURPOSES = (
-    learner.START,
-    learner.RANDOM_REFINEMENT,
-    learner.ERROR_REFINEMENT,
-    learner.NESTEDNESS,
-    learner.THRESHOLD_FIX,
-    learner.FINAL_FIX,
+    refiner.START,
+    refiner.RANDOM_REFINEMENT,
+    refiner.ERROR_REFINEMENT,
+    refiner.NESTEDNESS,
+    refiner.THRESHOLD_FIX,
+    refiner.FINAL_FIX,
 )
 
 

@@ -10,7 +10,7 @@ from localsus_cli.arrays import Array
 from localsus_cli.evaluation.cpus import available_cpus
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.execution.events import Tracker
-from localsus_cli.execution.repeats import Plan, run_repeat, side_by_side
+from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.reports.repeat import Repeat
 
 _COUNT_SECONDS = 0.05
@@ -20,7 +20,7 @@ Send = Callable[[dict[str, Any]], None]
 
 @dataclass(frozen=True)
 class FormulaJob:
-    plan: Plan
+    recipe: Recipe
     function: Callable[[Array], Array]
     dimension: int
 
@@ -34,9 +34,9 @@ class FormulaJob:
                 last_sent = time.monotonic()
                 send({"calls": calls, "rounds": rounds})
 
-        gate = Gate(self.function, self.dimension, self.plan.max_calls, count)
+        gate = Gate(self.function, self.dimension, self.recipe.max_calls, count)
         return run_repeat(
-            self.plan,
+            self.recipe,
             repeat,
             gate,
             lambda progress: send({"calls": gate.calls, "rounds": gate.rounds, "progress": progress}),

@@ -11,7 +11,7 @@ from localsus_cli.evaluation.journal import JOURNAL_FILE, Journal
 from localsus_cli.execution.events import EventCallback, Tracker
 from localsus_cli.execution.folder import claim, open_journal, withdraw_reports
 from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats
-from localsus_cli.execution.repeats import Plan
+from localsus_cli.execution.repeats import Recipe
 from localsus_cli.execution.signals import interruptible
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Formula, Model
@@ -53,7 +53,7 @@ class Job:
         function = checked_formula(
             formula, inputs.to_physical, inputs.names, self.config.limit_state.on_error
         )
-        job = FormulaJob(Plan.of(self.config), function, inputs.dimension)
+        job = FormulaJob(Recipe.of(self.config), function, inputs.dimension)
         with self._begin() as tracker:
             return run_formula_repeats(job, self.repeats, self.config.workers, tracker)
 

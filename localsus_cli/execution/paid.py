@@ -16,7 +16,7 @@ from localsus_cli.evaluation.pending import Handed, Worksheet
 from localsus_cli.evaluation.pool import Halted, Runner, WorkerPool
 from localsus_cli.evaluation.runners import ThreadRunner
 from localsus_cli.execution.events import Tracker
-from localsus_cli.execution.repeats import Plan, run_repeat, side_by_side
+from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Model
 from localsus_cli.reports.repeat import Repeat
@@ -73,16 +73,16 @@ class PaidRepeats:
                 raise Halted
             self.tracker.update(repeat, **changes)
 
-        plan = Plan.of(self.config)
+        recipe = Recipe.of(self.config)
         model = PaidModel(
             inputs=self.inputs,
             journal=self.journal,
             evaluator=evaluator,
             on_error=self.config.limit_state.on_error,
-            max_calls=plan.max_calls,
-            seed=plan.seed,
-            batch_size=plan.settings.batch_size,
-            adopts=plan.method in ("local", "published"),
+            max_calls=recipe.max_calls,
+            seed=recipe.seed,
+            batch_size=recipe.settings.batch_size,
+            adopts=recipe.method in ("local", "published"),
         )
         handovers: dict[int, int] = {}
         while True:
@@ -90,7 +90,7 @@ class PaidRepeats:
                 model, repeat, handovers, lambda calls, rounds: update(calls=calls, rounds=rounds)
             )
             try:
-                result = run_repeat(plan, repeat, gate, lambda progress: update(progress=progress))
+                result = run_repeat(recipe, repeat, gate, lambda progress: update(progress=progress))
             except Diverged as divergence:
                 handovers = divergence.handovers
             else:

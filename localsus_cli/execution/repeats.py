@@ -20,7 +20,7 @@ _POLL_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
-class Plan:
+class Recipe:
     """All that a repeat's result depends on, besides the model and its index."""
 
     method: str
@@ -41,13 +41,13 @@ class Plan:
         return cls(config.method, settings, config.published, config.seed, config.max_calls)
 
 
-def run_repeat(plan: Plan, repeat: int, gate: Gate, progress: ProgressCallback) -> Repeat:
-    generator = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=(repeat,)))
+def run_repeat(recipe: Recipe, repeat: int, gate: Gate, progress: ProgressCallback) -> Repeat:
+    generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=(repeat,)))
     started = time.perf_counter()
-    estimate = run_method(plan.method, gate, plan.settings, plan.published, generator, progress)
+    estimate = run_method(recipe.method, gate, recipe.settings, recipe.published, generator, progress)
     repeated = {"repeated": gate.repeated_calls} if gate.repeated_calls else {}
     return Repeat(
-        seed=plan.seed,
+        seed=recipe.seed,
         repeat=repeat,
         estimate=replace(estimate, warnings=[*estimate.warnings, *gate.warnings()]),
         calls=gate.calls + gate.repeated_calls,

@@ -1,9 +1,11 @@
 """Plain Monte Carlo, in growing rounds until the target CoV is met."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import (
     Estimate,
     LevelSummary,
@@ -18,6 +20,36 @@ from localsus_cli.sampling.intervals import binomial_interval
 DEFAULT_CALL_CAP = 10_000_000  # so that a model that never fails stops by itself
 NUMBERS_PER_ROUND = 2_000_000
 KEPT_SAMPLES = 5000
+REMEDY = "Raise max_calls, or use method: local."
+
+
+class Tally:
+    def __init__(self, dimension: int) -> None:
+        self.trials = self.hits = self.crashes = 0
+        # Rows of [point, g]. The draws are independent, so the first of each kind stand for all.
+        self.failing = self.safe = np.empty((0, dimension + 1))
+
+    def add(self, points: Array, values: Array) -> None:
+        rows = np.column_stack([points, values])
+        self.failing = np.concatenate([self.failing, rows[values <= 0][: KEPT_SAMPLES - len(self.failing)]])
+        self.safe = np.concatenate([self.safe, rows[values > 0][: KEPT_SAMPLES - len(self.safe)]])
+        self.trials += len(values)
+        self.hits += int(np.count_nonzero(values <= 0))
+        self.crashes += int(np.count_nonzero(np.isinf(values)))
+
+    @property
+    def pf(self) -> float:
+        return self.hits / self.trials
+
+    @property
+    def cov(self) -> float:
+        return math.sqrt(1 / self.hits - 1 / self.trials) if self.hits else math.inf
+
+    def population(self) -> WeightedSamples:
+        rows = np.concatenate([self.failing, self.safe])
+        shares = self.pf / max(len(self.failing), 1), (1 - self.pf) / max(len(self.safe), 1)
+        weights = np.where(rows[:, -1] <= 0, *shares)
+        return WeightedSamples(rows[:, :-1], weights, rows[:, -1], np.ones(len(rows), dtype=bool))
 
 
 def run_monte_carlo(
@@ -28,45 +60,31 @@ def run_monte_carlo(
 ) -> Estimate:
     dimension = limit_state.dimension
     cap = int(limit_state.remaining) if math.isfinite(limit_state.remaining) else DEFAULT_CALL_CAP
-    # Rows of [point, g]. The draws are independent, so the first of each kind stand for all.
-    failing = safe = np.empty((0, dimension + 1))
-    trials = hits = crashes = 0
-    cov = math.inf
-    while cov > settings.target_cov and trials < cap:
-        growth = min(trials // 10, NUMBERS_PER_ROUND // dimension)
-        count = min(max(settings.samples_per_level, settings.batch_size, growth), cap - trials)
+    tally = Tally(dimension)
+    while tally.cov > settings.target_cov and tally.trials < cap:
+        growth = min(tally.trials // 10, NUMBERS_PER_ROUND // dimension)
+        count = min(max(settings.samples_per_level, settings.batch_size, growth), cap - tally.trials)
         points = generator.standard_normal((count, dimension))
-        values = limit_state(points, "sampling")
-        rows = np.column_stack([points, values])
-        failing = np.concatenate([failing, rows[values <= 0][: KEPT_SAMPLES - len(failing)]])
-        safe = np.concatenate([safe, rows[values > 0][: KEPT_SAMPLES - len(safe)]])
-        trials += count
-        hits += int(np.count_nonzero(values <= 0))
-        crashes += int(np.count_nonzero(np.isinf(values)))
-        cov = math.sqrt(1 / hits - 1 / trials) if hits else math.inf
-        progress(Progress("sampling", 1, 0.0, hits / trials))
+        tally.add(points, limit_state(points, "sampling"))
+        progress(Progress("sampling", 1, 0.0, tally.pf))
+    return estimate_from(tally, settings.target_cov)
 
-    pf = hits / trials
-    interval = binomial_interval(hits, trials)
-    levels = [LevelSummary(0.0, pf, None, trials)]
-    rows = np.concatenate([failing, safe])
-    weights = np.where(rows[:, -1] <= 0, pf / max(len(failing), 1), (1 - pf) / max(len(safe), 1))
-    population = WeightedSamples(rows[:, :-1], weights, rows[:, -1], np.ones(len(rows), dtype=bool))
-    remedy = "Raise max_calls, or use method: local."
-    if not hits:
-        warning = (
-            f"No failure in {trials} calls, so P_F is only known to be under {interval[1]:.2g}. {remedy}"
-        )
-        return Estimate("not-reached", None, interval, None, levels, None, population, warnings=[warning])
-    precise = cov <= settings.target_cov
-    return Estimate(
+
+def estimate_from(tally: Tally, target_cov: float) -> Estimate:
+    interval = binomial_interval(tally.hits, tally.trials)
+    levels = [LevelSummary(0.0, tally.pf, None, tally.trials)]
+    population = tally.population()
+    crashed = tally.crashes / tally.trials
+    unreached = Estimate("not-reached", None, interval, None, levels, None, population, None, crashed)
+    if not tally.hits:
+        warning = f"No failure in {tally.trials} calls, so P_F is only known to be under {interval[1]:.2g}."
+        return replace(unreached, warnings=[f"{warning} {REMEDY}"])
+    precise = tally.cov <= target_cov
+    return replace(
+        unreached,
         status="ok" if precise else "imprecise",
-        pf=pf,
-        ci95=interval,
-        cov=cov,
-        levels=levels,
+        pf=tally.pf,
+        cov=tally.cov,
         failures=population.failing(),
-        population=population,
-        crashed_probability=crashes / trials,
-        warnings=[] if precise else [f"The call budget ran out before target_cov was met. {remedy}"],
+        warnings=[] if precise else [f"The call budget ran out before target_cov was met. {REMEDY}"],
     )

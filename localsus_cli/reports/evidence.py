@@ -11,7 +11,7 @@ from localsus_cli.reports.margin import trace_margin
 from localsus_cli.reports.modes import Mode, find_modes
 from localsus_cli.reports.record import Record, finite
 from localsus_cli.reports.repeat import Repeat
-from localsus_cli.reports.weighted import distinct, take, thin
+from localsus_cli.reports.weighted import distinct, subsample, take
 
 if TYPE_CHECKING:
     from localsus_cli.inputs.joint import Inputs
@@ -49,7 +49,7 @@ def examine(repeat: Repeat, inputs: "Inputs") -> Record:
 
 
 def _examine_failures(failures: WeightedSamples, inputs: "Inputs") -> Record:
-    analysed = thin(failures, max(500, _MOST_ANALYSED_VALUES // inputs.dimension))
+    analysed = subsample(failures, max(500, _MOST_ANALYSED_VALUES // inputs.dimension))
     shares = analysed.weights / analysed.weights.sum()
     moments = measure_moments(inputs.correlated_normals(analysed.points), shares)
     scores = inputs.scores(analysed.points)
@@ -84,7 +84,9 @@ def _export_samples(failures: WeightedSamples, inputs: "Inputs") -> list[list[ob
     kinds = {source: mask for source, mask in kinds.items() if mask.any()}
     rows: list[list[object]] = []
     for source, mask in kinds.items():
-        kept = thin(take(failures, np.flatnonzero(mask), failures.weights[mask] / total), most // len(kinds))
+        kept = subsample(
+            take(failures, np.flatnonzero(mask), failures.weights[mask] / total), most // len(kinds)
+        )
         physical = inputs.to_physical(kept.points)
         rows += [
             [share, source, finite(g), *_listed(point)]

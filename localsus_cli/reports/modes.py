@@ -13,7 +13,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.contract import WeightedSamples
 from localsus_cli.reports.directions import group_directions, unit
 from localsus_cli.reports.importance import Shift, find_shift, measure_moments
-from localsus_cli.reports.weighted import quantile, take, thin
+from localsus_cli.reports.weighted import quantile, subsample, take
 
 _MOST_SAMPLES = 2000
 _FEW_INPUTS = 4  # up to here, some sample lies close to the most likely point
@@ -38,7 +38,7 @@ def find_modes(failures: WeightedSamples) -> list[Mode]:
     at_medians = [Mode(1.0, np.zeros_like(moments.mean), moments.mean)]
     if pf > 0.9:
         return at_medians
-    samples, shift = thin(failures, _MOST_SAMPLES), find_shift(moments)
+    samples, shift = subsample(failures, _MOST_SAMPLES), find_shift(moments)
     beta = max(0.0, -float(special.ndtri(pf)))
     columns = _active_columns(samples, shift, beta)
     if _fills_a_shell(samples.points[:, columns], samples.weights):
@@ -101,7 +101,7 @@ def _active_directions(samples: WeightedSamples, shift: Shift, columns: Indices,
         > 0.55 * beta
     ):
         return ahead[None]
-    few = thin(samples, max(300, 100_000 // len(columns)))
+    few = subsample(samples, max(300, 100_000 // len(columns)))
     scaled = few.points[:, columns] * np.sqrt(few.weights / few.weights.sum())[:, None]
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
     # The spread of the lesser eigenvalues gives the largest that noise makes (Marchenko and Pastur, 1967).

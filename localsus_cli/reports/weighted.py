@@ -20,7 +20,7 @@ def distinct(samples: WeightedSamples) -> WeightedSamples:
     return take(samples, kept, np.bincount(copy_of, samples.weights[rows]).astype(float))
 
 
-def thin(samples: WeightedSamples, most: int) -> WeightedSamples:
+def subsample(samples: WeightedSamples, most: int) -> WeightedSamples:
     """At most `most` samples of the same total weight, by systematic resampling."""
     if len(samples.weights) <= most:
         return samples

@@ -48,8 +48,8 @@ def subset_uncertainty(levels: list[Level]) -> Uncertainty:
     last = levels[-1]
     probability = last.mass * last.probability
     hits = int(last.inside.sum())
-    shares = np.bincount(last.samples.ancestors[last.inside]) / hits
-    concentration = float(shares @ shares)
+    descendants = np.bincount(last.samples.ancestors[last.inside])
+    concentration = int(descendants @ descendants) / hits**2
     by_ancestry = concentration - 1 / len(levels[0].samples)
     cov = math.sqrt(max(by_ancestry, sum(map(chain_variance, levels))))
     if len(levels) == 1:

@@ -4,7 +4,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.surrogates.choice import KernelChoice
-from localsus_cli.surrogates.record import Record, widening_for
+from localsus_cli.surrogates.record import TrackRecord, widening_for
 from localsus_cli.surrogates.surrogate import Surrogate
 
 REFIT_GROWTH = 1.25
@@ -31,7 +31,7 @@ class Learner:
         self.points = np.empty((0, dimension))
         self.values = np.empty(0)
         self.surrogate: Surrogate | None = None  # None until the values vary
-        self.record = Record()
+        self.record = TrackRecord()
         self._choice = KernelChoice()
         self._unwidened_errors = np.empty(0)
         self._fitted_size = 0

@@ -14,7 +14,7 @@ def widening_for(errors: Array) -> float:
 
 
 @dataclass(frozen=True)
-class Record:
+class TrackRecord:
     rows: Array = field(default_factory=lambda: np.empty((0, 3)))  # mean, deviation and truth, in units of g
 
     @property
@@ -29,14 +29,14 @@ class Record:
     def truth(self) -> Array:
         return self.rows[:, 2]
 
-    def extended(self, surrogate: Surrogate, points: Array, values: Array) -> "Record":
+    def extended(self, surrogate: Surrogate, points: Array, values: Array) -> "TrackRecord":
         mean, deviation = surrogate.predict(points)
         half_band = (surrogate.unwarp(mean + deviation) - surrogate.unwarp(mean - deviation)) / 2
         rows = np.column_stack([surrogate.unwarp(mean), np.maximum(half_band, 1e-300), values])
-        return Record(np.concatenate([self.rows, rows]))
+        return TrackRecord(np.concatenate([self.rows, rows]))
 
-    def latest(self, count: int) -> "Record":
-        return Record(self.rows[-max(count, 1) :])
+    def latest(self, count: int) -> "TrackRecord":
+        return TrackRecord(self.rows[-max(count, 1) :])
 
     def survival(self) -> float:
         """The share of foreseen failures that didn't end as a crash counted safe, by Jeffreys's rule."""

@@ -40,7 +40,7 @@ def test_hard_limit_states(method, name):
 @pytest.mark.parametrize("method", METHODS)
 def test_certain_failure(method):
     result, _ = estimate(method, lambda u: u[:, 0] - 5000, 1)
-    assert (result.status, result.pf, result.ci95[1]) == ("ok", 1, 1)
+    assert (result.status, result.pf, result.cov, result.ci95[1]) == ("ok", 1, 0, 1)
 
 
 @pytest.mark.parametrize("method", METHODS)

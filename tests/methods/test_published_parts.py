@@ -10,10 +10,10 @@ from scipy.special import ndtr
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.methods.published.design import Design
 from localsus_cli.methods.published.fixes import LevelFix
-from localsus_cli.methods.published.kernel import fit_hyperparameters
-from localsus_cli.methods.published.learner import Learner
+from localsus_cli.methods.published.kernel import fit_shared_scales
 from localsus_cli.methods.published.neighbourhoods import neighbourhood_size
 from localsus_cli.methods.published.projection import unseen_error
+from localsus_cli.methods.published.refiner import Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.published.start import latin_hypercube
 from localsus_cli.methods.published.step import local_step, random_refinement_chance
@@ -36,11 +36,11 @@ def normal(count, dimension=2, seed=0):
 
 
 def learner_of(function, points, **constants):
-    learner = Learner(Gate(function, points.shape[1]), PublishedSettings(**constants))
-    learner.evaluate(points, "start")
-    learner.approximation.calibrate()
-    learner.approximation.tune(points)
-    return learner
+    refiner = Refiner(Gate(function, points.shape[1]), PublishedSettings(**constants))
+    refiner.evaluate(points, "start")
+    refiner.approximation.calibrate()
+    refiner.approximation.tune(points)
+    return refiner
 
 
 def test_neighbourhoods_have_the_papers_size():
@@ -71,7 +71,7 @@ def test_a_prediction_never_displaces_a_true_value(additions):
 
 def test_the_fit_finds_the_idle_input():
     points = torch.tensor(normal(120)).reshape(4, 30, 2)
-    active, idle = fit_hyperparameters(points, torch.sin(2 * points[..., 0])).length_scales
+    active, idle = fit_shared_scales(points, torch.sin(2 * points[..., 0])).length_scales
     assert idle > 10 * active
 
 
@@ -115,12 +115,12 @@ def test_a_step_evaluates_the_proposals_that_it_cannot_place():
     def rough(points):
         return np.sin(1e3 * points.sum(axis=1))
 
-    learner = learner_of(rough, normal(100))
+    refiner = learner_of(rough, normal(100))
     proposals = normal(50, seed=1)
-    values = local_step(learner, np.random.default_rng(0), normal(50), proposals, 0.1, 0.0)
+    values = local_step(refiner, np.random.default_rng(0), normal(50), proposals, 0.1, 0.0)
     assert np.mean((values <= 0.1) == (rough(proposals) <= 0.1)) > 0.9
-    assert learner.limit_state.calls_by_purpose["nestedness"] > 25
-    assert learner.limit_state.rounds == 3  # the start, then one each for refinement and nestedness
+    assert refiner.limit_state.calls_by_purpose["nestedness"] > 25
+    assert refiner.limit_state.rounds == 3  # the start, then one each for refinement and nestedness
 
 
 @pytest.mark.parametrize(("offset", "purpose"), [(3, "threshold_fix"), (1, "final_fix")])
@@ -128,12 +128,12 @@ def test_a_fix_corrects_a_biased_level_with_few_calls(offset, purpose):
     def function(points):
         return offset - points[:, 0]
 
-    learner, points = learner_of(function, normal(50)), np.repeat(normal(500, seed=1), 2, axis=0)
-    values, truth = LevelFix(learner, points, function(points) + 0.1, 0.1).run(), function(points)
+    refiner, points = learner_of(function, normal(50)), np.repeat(normal(500, seed=1), 2, axis=0)
+    values, truth = LevelFix(refiner, points, function(points) + 0.1, 0.1).run(), function(points)
     threshold = choose_threshold(truth, 0.1)
     assert choose_threshold(values, 0.1) == threshold
     assert ((values <= threshold) == (truth <= threshold)).all()
-    assert 0 < learner.limit_state.calls_by_purpose[purpose] <= 150
+    assert 0 < refiner.limit_state.calls_by_purpose[purpose] <= 150
 
 
 def test_cross_validation_sees_a_projection_that_only_fits_its_own_points():

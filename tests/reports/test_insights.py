@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from localsus_cli.methods.contract import WeightedSamples
-from localsus_cli.reports.weighted import distinct, take, thin
+from localsus_cli.reports.weighted import distinct, subsample, take
 from tests.estimates import beyond_planes, estimate_of, insights_of, result_of, samples_of
 from tests.support import NORMAL
 
@@ -220,6 +220,6 @@ def test_merging_and_thinning_keep_the_weight(rows, most):
     places, weights = np.array(rows).T
     merged = distinct(WeightedSamples(places[:, None], weights, places, np.ones(len(rows), bool)))
     assert sorted(merged.values) == sorted(set(places))
-    thinned = thin(merged, most)
+    thinned = subsample(merged, most)
     assert len(thinned.weights) <= most
     assert thinned.weights.sum() == pytest.approx(weights.sum())

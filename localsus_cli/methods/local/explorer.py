@@ -68,7 +68,7 @@ class Explorer:
         self.pool = self.sampler.quick(surrogate)
         self._doubts[self.study.calls] = self.pool.doubt
         levels = self.sampler.levels
-        threshold = float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
+        threshold = levels[-1].threshold and float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
         self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
 
     def refine(self, size: int) -> bool:

@@ -29,7 +29,7 @@ def missed_target(cov: float, explorer: Explorer) -> list[str]:
 
 def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     study, surrogate = explorer.study, explorer.study.learner.trained()
-    population = population_of(correction, surrogate)
+    population = corrected_population(correction, surrogate)
     poor = correction.pool.doubt > POOR_DOUBT
     if poor and (correction.values <= 0).sum() >= ENOUGH_TRUE_FAILURES:
         evaluated = np.ones(len(correction.rows), dtype=bool)
@@ -54,7 +54,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     )
 
 
-def population_of(correction: Correction, surrogate: Surrogate) -> WeightedSamples:
+def corrected_population(correction: Correction, surrogate: Surrogate) -> WeightedSamples:
     pool = correction.pool
     values = surrogate.unwarp(pool.mean)
     values[correction.rows] = correction.values

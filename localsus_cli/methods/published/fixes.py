@@ -6,7 +6,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.methods.published.approximation import Prediction
-from localsus_cli.methods.published.learner import FINAL_FIX, THRESHOLD_FIX, Learner
+from localsus_cli.methods.published.refiner import FINAL_FIX, THRESHOLD_FIX, Refiner
 from localsus_cli.sampling.subset import choose_threshold
 
 REFRESHED_BATCHES = 3  # farther samples are unlikely to be the next ones evaluated
@@ -15,12 +15,12 @@ REFRESHED_BATCHES = 3  # farther samples are unlikely to be the next ones evalua
 class LevelFix:
     """Works on the distinct samples of a level, since a chain repeats a state for each rejection."""
 
-    def __init__(self, learner: Learner, points: Array, values: Array, p0: float) -> None:
-        self.learner, self.settings, self.p0 = learner, learner.settings, p0
+    def __init__(self, refiner: Refiner, points: Array, values: Array, p0: float) -> None:
+        self.refiner, self.settings, self.p0 = refiner, refiner.settings, p0
         self.points, first, self.copies = np.unique(points, axis=0, return_index=True, return_inverse=True)
         self.values = values[first]
-        known = learner.design.evaluated(self.points)
-        self.values[known] = learner.design.values_at(self.points[known])
+        known = refiner.design.evaluated(self.points)
+        self.values[known] = refiner.design.values_at(self.points[known])
         self.waiting: Mask = np.ones(len(first), dtype=bool)
         self.batch_size = math.ceil(self.settings.fix_share * len(first))
 
@@ -30,14 +30,14 @@ class LevelFix:
             rows, prediction = self._next_batch()
             before, crashed_before = self._outcome(), self._has_seen_crash()
             purpose = THRESHOLD_FIX if before[0] > 0 else FINAL_FIX
-            self.values[rows] = self.learner.verify(self.points[rows], prediction, purpose)
+            self.values[rows] = self.refiner.verify(self.points[rows], prediction, purpose)
             self.waiting[rows] = False
             if self._has_settled(before, self._outcome()) and crashed_before == self._has_seen_crash():
                 break
         # A failure that was only ever predicted must not become the estimate.
-        if not self.learner.has_seen_failure:
+        if not self.refiner.has_seen_failure:
             rows = np.flatnonzero(self.values <= 0)
-            self.values[rows] = self.learner.evaluate(self.points[rows], FINAL_FIX)
+            self.values[rows] = self.refiner.evaluate(self.points[rows], FINAL_FIX)
         return self.values[self.copies]
 
     def _outcome(self) -> tuple[float, float]:
@@ -50,7 +50,7 @@ class LevelFix:
             return abs(after[1] - before[1]) <= self.settings.fix_tolerance
         if 0 in (before[0], after[0]):
             return False
-        tolerance = self.settings.fix_tolerance * self.learner.approximation.scale
+        tolerance = self.settings.fix_tolerance * self.refiner.approximation.scale
         return math.isclose(before[0], after[0], abs_tol=tolerance)
 
     def _distances(self, rows: Indices) -> Array:
@@ -60,7 +60,7 @@ class LevelFix:
     def _next_batch(self) -> tuple[Indices, Prediction]:
         """The samples nearest the threshold by fresh predictions, and those that a crash could overturn."""
         rows = self._candidates()
-        prediction = self.learner.approximation.predict(self.points[rows])
+        prediction = self.refiner.approximation.predict(self.points[rows])
         self.values[rows] = np.where(prediction.unusable, self.values[rows], prediction.mean)
         distances, values = self._distances(rows), self.values[rows]
         chosen = prediction.unusable
@@ -82,4 +82,4 @@ class LevelFix:
         return rows[np.union1d(nearest, self.values[rows].argmin())]
 
     def _has_seen_crash(self) -> bool:
-        return bool(self.learner.approximation.wild().any())
+        return bool(self.refiner.approximation.wild().any())

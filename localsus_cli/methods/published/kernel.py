@@ -24,7 +24,7 @@ def squared_exponential(squared_distances: Tensor) -> Tensor:
 
 
 @dataclass(frozen=True)
-class Hyperparameters:
+class SharedScales:
     """Shared by all neighbourhoods. Each one still has its own constant and variance."""
 
     length_scales: Tensor | float = FIRST_LENGTH_SCALE
@@ -50,11 +50,11 @@ class UnitProcess(gpytorch.models.ExactGP):
             torch.zeros_like(points[..., 0]), self.kernel(points)
         )
 
-    def hyperparameters(self) -> Hyperparameters:
-        return Hyperparameters(self.kernel.lengthscale.detach()[0], self.likelihood.noise.item())
+    def hyperparameters(self) -> SharedScales:
+        return SharedScales(self.kernel.lengthscale.detach()[0], self.likelihood.noise.item())
 
 
-def fit_hyperparameters(points: Tensor, values: Tensor) -> Hyperparameters:
+def fit_shared_scales(points: Tensor, values: Tensor) -> SharedScales:
     """Maximise the summed likelihood of neighbourhoods with `(B, k, r)` points and `(B, k)` values."""
     model = UnitProcess(points.shape[-1])
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from localsus_cli.methods.published.kernel import Hyperparameters, fit_hyperparameters
+from localsus_cli.methods.published.kernel import SharedScales, fit_shared_scales
 from localsus_cli.methods.published.neighbourhoods import Neighbourhoods
 from localsus_cli.surrogates.neighbours import nearest_neighbours
 from localsus_cli.surrogates.quadratic import predict_quadratic
@@ -18,12 +18,12 @@ SEARCH_WIDTHS = (1.0, 0.5, 0.25)  # in radii, around the best point so far
 class LocalGaussian:
     def __init__(self, confidence_factor: float) -> None:
         self.indicator_factor = 2 * confidence_factor  # the indicator is the interval's whole width
-        self.hyperparameters = Hyperparameters()
+        self.hyperparameters = SharedScales()
 
     def fit(self, balls: Neighbourhoods) -> None:
         smooth = ~balls.on_plateau()
         if smooth.any():
-            self.hyperparameters = fit_hyperparameters(balls.local_points[smooth], balls.values[smooth])
+            self.hyperparameters = fit_shared_scales(balls.local_points[smooth], balls.values[smooth])
 
     def predict(self, balls: Neighbourhoods) -> tuple[Tensor, Tensor]:
         mean, std = self._posterior(balls)(torch.zeros_like(balls.offsets[:, :1]))

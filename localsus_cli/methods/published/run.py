@@ -7,7 +7,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
 from localsus_cli.methods.published.fixes import LevelFix
-from localsus_cli.methods.published.learner import Learner
+from localsus_cli.methods.published.refiner import Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.published.start import local_start
 from localsus_cli.methods.published.step import local_step, random_refinement_chance
@@ -24,29 +24,29 @@ SAFEGUARDS = ("train_on_predictions", "nestedness_check", "pls_cross_validation"
 
 class PublishedResponse(ModelResponse):
     def __init__(
-        self, learner: Learner, p0: float, generator: np.random.Generator, progress: ProgressCallback
+        self, refiner: Refiner, p0: float, generator: np.random.Generator, progress: ProgressCallback
     ) -> None:
-        super().__init__(learner.limit_state, progress)
-        self.learner = learner
+        super().__init__(refiner.limit_state, progress)
+        self.refiner = refiner
         self.p0 = p0
         # With a stream of its own, refinement leaves the chains' draws the same at any γ_T.
         self.generator = generator.spawn(1)[0]
 
     def affordable_samples(self) -> float:
-        settings = self.learner.settings
+        settings = self.refiner.settings
         return self.limit_state.remaining / min(1.0, settings.initial_share + settings.fix_share)
 
     def start(self, generator: np.random.Generator, count: int) -> tuple[Array, Array]:
-        return local_start(self.learner, generator, count)
+        return local_start(self.refiner, generator, count)
 
     def step(self, states: Samples, proposals: Array, levels: list[Level], step: int) -> Array:
-        chance = random_refinement_chance(self.learner.settings, step, len(levels))
+        chance = random_refinement_chance(self.refiner.settings, step, len(levels))
         return local_step(
-            self.learner, self.generator, states.points, proposals, levels[-1].threshold, chance
+            self.refiner, self.generator, states.points, proposals, levels[-1].threshold, chance
         )
 
     def settle(self, samples: Samples, levels: list[Level]) -> Array:
-        return LevelFix(self.learner, samples.points, samples.values, self.p0).run()
+        return LevelFix(self.refiner, samples.points, samples.values, self.p0).run()
 
 
 def run_published(
@@ -56,18 +56,18 @@ def run_published(
     generator: np.random.Generator,
     progress: ProgressCallback,
 ) -> Estimate:
-    learner = Learner(limit_state, published)
-    estimate = run_levels(PublishedResponse(learner, settings.p0, generator, progress), settings, generator)
+    refiner = Refiner(limit_state, published)
+    estimate = run_levels(PublishedResponse(refiner, settings.p0, generator, progress), settings, generator)
     if changed := [key for key in SAFEGUARDS if getattr(published, key) != getattr(PublishedSettings, key)]:
         estimate.warnings.append(
             f"The estimate may be biased beyond its interval. Restore the default of: {', '.join(changed)}."
         )
-    if learner.left_unverified:
+    if refiner.left_unverified:
         estimate.warnings.append(UNVERIFIED)
         estimate = replace(estimate, status="not-reached" if estimate.pf is None else "imprecise")
     if estimate.population is None:
         return estimate
     population = estimate.population
-    population = replace(population, evaluated=learner.design.confirms(population.points, population.values))
+    population = replace(population, evaluated=refiner.design.confirms(population.points, population.values))
     failures = None if estimate.failures is None else population.failing()
-    return replace(estimate, population=population, failures=failures, predictions=learner.predictions())
+    return replace(estimate, population=population, failures=failures, predictions=refiner.predictions())

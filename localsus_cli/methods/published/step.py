@@ -4,7 +4,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.methods.published.approximation import Prediction
-from localsus_cli.methods.published.learner import ERROR_REFINEMENT, NESTEDNESS, RANDOM_REFINEMENT, Learner
+from localsus_cli.methods.published.refiner import ERROR_REFINEMENT, NESTEDNESS, RANDOM_REFINEMENT, Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
 
 
@@ -14,7 +14,7 @@ def random_refinement_chance(settings: PublishedSettings, step: int, level: int)
 
 
 def local_step(
-    learner: Learner,
+    refiner: Refiner,
     generator: np.random.Generator,
     states: Array,
     proposals: Array,
@@ -22,44 +22,44 @@ def local_step(
     random_chance: float,
 ) -> Array:
     """The values that decide whether each proposal is accepted. A chain refines at most once."""
-    settings = learner.settings
-    learner.approximation.tune(proposals)
-    prediction = learner.approximation.predict(proposals)
+    settings = refiner.settings
+    refiner.approximation.tune(proposals)
+    prediction = refiner.approximation.predict(proposals)
     drawn = (generator.random(len(proposals)) < random_chance) & ~prediction.unusable
-    refine_at_random(learner, generator, states[drawn], proposals[drawn], threshold)
+    refine_at_random(refiner, generator, states[drawn], proposals[drawn], threshold)
 
     promising = (prediction.mean <= (1 + settings.threshold_margin) * threshold) & ~prediction.unusable
     rows = promising & ~drawn
-    refine_errors(learner, generator, states[rows], proposals[rows], prediction.indicator[rows])
+    refine_errors(refiner, generator, states[rows], proposals[rows], prediction.indicator[rows])
 
     stale = (promising | drawn) & (prediction.indicator >= settings.gamma_t)
-    prediction.put(stale, learner.approximation.predict(proposals[stale]))
+    prediction.put(stale, refiner.approximation.predict(proposals[stale]))
     values = prediction.mean
     undecided = breaks_nestedness(prediction, threshold, settings)
-    values[undecided] = learner.evaluate(proposals[undecided], NESTEDNESS)
-    learner.accept(proposals[values <= threshold], values[values <= threshold])
+    values[undecided] = refiner.evaluate(proposals[undecided], NESTEDNESS)
+    refiner.accept(proposals[values <= threshold], values[values <= threshold])
     return values
 
 
 def refine_at_random(
-    learner: Learner, generator: np.random.Generator, states: Array, proposals: Array, threshold: float
+    refiner: Refiner, generator: np.random.Generator, states: Array, proposals: Array, threshold: float
 ) -> None:
     centres = np.where(generator.random((len(states), 1)) < 0.5, states, proposals)
-    points = learner.approximation.refinement_points(centres, -threshold, generator)
-    learner.evaluate(points, RANDOM_REFINEMENT)
+    points = refiner.approximation.refinement_points(centres, -threshold, generator)
+    refiner.evaluate(points, RANDOM_REFINEMENT)
 
 
 def refine_errors(
-    learner: Learner, generator: np.random.Generator, states: Array, proposals: Array, at_proposals: Array
+    refiner: Refiner, generator: np.random.Generator, states: Array, proposals: Array, at_proposals: Array
 ) -> None:
     """Refine near the state or the proposal, whichever has the larger error, if that reaches γ_T."""
-    approximation, gamma_t = learner.approximation, learner.settings.gamma_t
+    approximation, gamma_t = refiner.approximation, refiner.settings.gamma_t
     at_states = approximation.indicators(states, recompute_from=gamma_t)
     centres = np.where((at_proposals >= at_states)[:, None], proposals, states)
     errors = np.maximum(at_proposals, at_states)
     worst_first = np.argsort(-errors, kind="stable")[: np.count_nonzero(errors >= gamma_t)]
     points = approximation.refinement_points(centres[worst_first], 0.0, generator)
-    learner.evaluate(points, ERROR_REFINEMENT)
+    refiner.evaluate(points, ERROR_REFINEMENT)
 
 
 def breaks_nestedness(prediction: Prediction, threshold: float, settings: PublishedSettings) -> Mask:

@@ -17,7 +17,7 @@ THRESHOLD_FIX = "threshold_fix"
 FINAL_FIX = "final_fix"
 
 
-class Learner:
+class Refiner:
     def __init__(self, limit_state: LimitState, settings: PublishedSettings) -> None:
         self.limit_state = limit_state
         self.settings = settings
