@@ -25,7 +25,7 @@ from localsus_cli.files import write_atomically
 RESULTS = Path(__file__).with_name("accuracy_results.csv")
 COLUMNS = ["problem", "tool", "seed", *(field.name for field in fields(Outcome)), "cpu_seconds"]
 FIRST_SEED = 2000
-FIRST_LOCAL_SEED = 3000  # its defaults were chosen on seeds below this
+FIRST_LOCAL_SEED = 3000  # apart from the seeds that it was developed on
 PEERS = {"openturns": openturns_subset, "egra": dakota_egra}
 TOOLS = ["local", "standard", "published", *PEERS]
 

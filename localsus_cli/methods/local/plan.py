@@ -41,7 +41,7 @@ class Plan:
 
     @property
     def offspring(self) -> int:
-        return max(min(6 + self.dimension, 40), self.settings.batch_size)
+        return max(min(6 + self.dimension, 26), self.settings.batch_size)
 
     def levels(self, probability: float) -> int:
         """How many levels standard subset simulation may need, if P_F is within a factor two of this."""

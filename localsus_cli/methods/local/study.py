@@ -45,7 +45,7 @@ class Study:
     def surprises(self, points: Array, values: Array) -> Mask:
         """Which points failed although the surrogate was sure that they were safe."""
         if self.learner.surrogate is None:
-            return values <= 0
+            return (values <= 0) & (not self.saw_failure)
         mean, deviation = self.learner.surrogate.predict(points)
         return (values <= 0) & (mean > np.maximum(SURE * deviation, WELL_SAFE))
 
