@@ -28,8 +28,8 @@ CAUSES = {
 class ModelResponse(Response):
     """Calls the model at every point, and keeps count of what each level cost."""
 
-    def __init__(self, limit_state: LimitState, progress: ProgressCallback, purpose: str = "levels") -> None:
-        super().__init__(lambda points: self.evaluate(points, purpose), limit_state.dimension)
+    def __init__(self, limit_state: LimitState, progress: ProgressCallback) -> None:
+        super().__init__(self.evaluate, limit_state.dimension)
         self.limit_state = limit_state
         self.progress = progress
         self.calls_so_far = [limit_state.calls]
@@ -38,10 +38,10 @@ class ModelResponse(Response):
         """The largest first level that the budget could pay for."""
         return self.limit_state.remaining
 
-    def evaluate(self, points: Array, purpose: str) -> Array:
+    def evaluate(self, points: Array) -> Array:
         if len(points) > self.limit_state.remaining:
             raise OutOfCalls
-        return self.limit_state(points, purpose)
+        return self.limit_state(points, "levels")
 
     def finished(self, levels: list[Level]) -> None:
         self.calls_so_far.append(self.limit_state.calls)

@@ -49,6 +49,11 @@ class Explorer:
     def calls_left(self) -> int:
         return max(self.plan.budget(self.probability) - self.study.calls, 0)
 
+    def thresholds(self) -> Array:
+        """Of the latest levels on the surrogate, in units of g."""
+        warped = np.array([level.threshold for level in self.sampler.levels])
+        return self.study.learner.trained().unwarp(warped)
+
     def start(self) -> None:
         design = selection.first_design(self.generator, self.plan.first_design, self.plan.dimension)
         self.study.evaluate(design, "design", typical=False)
@@ -68,7 +73,8 @@ class Explorer:
         self.pool = self.sampler.quick(surrogate)
         self._doubts[self.study.calls] = self.pool.doubt
         levels = self.sampler.levels
-        threshold = levels[-1].threshold and float(surrogate.unwarp(np.array([levels[-1].threshold]))[0])
+        # Unwarping would turn an exact zero into rounding noise.
+        threshold = float(self.thresholds()[-1]) if levels[-1].threshold else 0.0
         self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
 
     def refine(self, size: int) -> bool:

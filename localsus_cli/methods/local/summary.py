@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.correction import Correction
@@ -73,12 +72,6 @@ def rescaled(samples: WeightedSamples, pf: float) -> WeightedSamples:
     return replace(samples, weights=weights)
 
 
-def thresholds_of(explorer: Explorer) -> Array:
-    """Of the latest levels on the surrogate, in units of g."""
-    warped = np.array([level.threshold for level in explorer.sampler.levels])
-    return explorer.study.learner.trained().unwarp(warped)
-
-
 def level_summaries(
     explorer: Explorer, population: WeightedSamples, correction: Correction
 ) -> list[LevelSummary]:
@@ -86,7 +79,7 @@ def level_summaries(
 
     A call is booked on the level whose band holds its value; one left out of the design on the first.
     """
-    levels, thresholds, calls = explorer.sampler.levels, thresholds_of(explorer), explorer.study.calls
+    levels, thresholds, calls = explorer.sampler.levels, explorer.thresholds(), explorer.study.calls
     truths = np.concatenate([explorer.study.learner.values, np.unique(correction.values)])
     masses = [float(population.weights[population.values <= threshold].sum()) for threshold in thresholds]
     above = [
@@ -146,7 +139,7 @@ def beyond_reach(explorer: Explorer) -> Estimate:
     """For a surrogate that has foreseen true failures, all of them too rare to estimate."""
     levels = [
         LevelSummary(threshold, level.probability, level.chains.acceptance_rate, 0)
-        for threshold, level in zip(thresholds_of(explorer).tolist(), explorer.sampler.levels, strict=True)
+        for threshold, level in zip(explorer.thresholds().tolist(), explorer.sampler.levels, strict=True)
     ]
     warning = messages.BEYOND_REACH.format(bound=SMALLEST_PROBABILITY)
     estimate = Estimate("not-reached", None, (0.0, SMALLEST_PROBABILITY), None, levels, warnings=[warning])
