@@ -6,7 +6,7 @@ from scipy import stats
 
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.methods.contract import MethodSettings
-from localsus_cli.methods.local import messages
+from localsus_cli.methods.local import explorer, messages
 from localsus_cli.methods.local.correction import correct, draw_checks
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.run import run_local
@@ -87,6 +87,13 @@ def test_a_model_that_always_crashes_costs_one_short_level():
     result, gate = estimate("local", lambda u: np.full(len(u), -np.inf), 2)
     assert (result.pf, result.crashed_probability) == (1, pytest.approx(1))
     assert gate.calls < 400
+
+
+def test_skipped_probes_are_admitted_even_if_the_surrogate_ends_up_good(monkeypatch):
+    monkeypatch.setattr(explorer, "DOUBT_BEYOND_PROBING", -1.0)
+    result, gate = estimate("local", lambda u: 3 - u[:, 0], 4)
+    assert "probes" not in gate.calls_by_purpose
+    assert messages.POOR_SURROGATE in result.warnings
 
 
 def test_failure_too_rare_to_estimate_is_cheaply_bounded():

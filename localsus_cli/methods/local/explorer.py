@@ -31,6 +31,7 @@ class Explorer:
         self.caveats: list[str] = []  # reasons why an estimate may be too low
         self._doubts: dict[int, float] = {}  # by the calls spent
         self._probed = False
+        self.skipped_probes = False
 
     @property
     def probability(self) -> float:
@@ -106,7 +107,8 @@ class Explorer:
         """Stage 2: look where the surrogate is sure of safety, and again after each mode that turns up."""
         self._probed = True
         if self.plan.dimension >= FAR_PROBES_FROM_DIMENSION and self.is_sure_of_nothing:
-            return  # far points would only blur it, and the estimate will warn of a poor surrogate
+            self.skipped_probes = True  # far points would only blur it
+            return
         for _ in range(PROBING_ROUNDS):
             count = min(self.plan.probes, self.calls_left // 2)
             if count < self.plan.fewest_probes:

@@ -49,7 +49,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         population=population,
         predictions=Predictions(record.mean, record.std, record.truth),
         crashed_probability=crashed_probability(population, study),
-        warnings=flaws + ([messages.POOR_SURROGATE] if poor else []),
+        warnings=flaws + ([messages.POOR_SURROGATE] if poor or explorer.skipped_probes else []),
     )
 
 
