@@ -29,6 +29,7 @@ lint: .venv/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 benchmark: .venv/test.stamp
 	-$(MAKE) --no-print-directory .venv-pystra/stamp

@@ -15,7 +15,7 @@ from scipy.stats import qmc
 
 from benchmarks.peers import Outcome
 from benchmarks.problems import Problem
-from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.inputs.distributions.marginal import Marginal
 
 CPU_SECONDS = 60
 MOST_ADDED_POINTS = 200  # Pystra's default

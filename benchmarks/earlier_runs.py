@@ -14,7 +14,7 @@ import time
 from pathlib import Path
 
 from localsus_cli import analyse
-from localsus_cli.earlier.placing import ROWS_CHECKED
+from localsus_cli.evaluation.earlier.verification import ROWS_CHECKED
 
 
 class Started(BaseException):

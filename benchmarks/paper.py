@@ -12,13 +12,13 @@ from pathlib import Path
 from benchmarks import paper_cases as cases
 from benchmarks import paper_tables as tables
 from benchmarks.pages import update_page
-from localsus_cli.cli.sweep import run_cases
+from localsus_cli.cli.output.bench_grid import run_cases
 from localsus_cli.errors import LocalsusError
 from localsus_cli.files import write_atomically
-from localsus_cli.reports.record import Record
-from localsus_cli.reports.sweep_plot import sweep_plot
-from localsus_cli.reports.sweep_table import sweep_table
-from localsus_cli.sweep import DIMENSION, EXAMPLE, plan_sweep
+from localsus_cli.insights.figures import Record
+from localsus_cli.reports.csv_tables import sweep_table
+from localsus_cli.reports.plots.studies import sweep_plot
+from localsus_cli.studies.bench_grid import DIMENSION, EXAMPLE, plan_sweep
 
 ROOT = Path(__file__).parent.parent
 PAGE = ROOT / "docs" / "paper.md"

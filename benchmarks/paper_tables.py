@@ -7,8 +7,8 @@ from statistics import fmean, stdev
 
 from benchmarks.pages import markdown_table
 from benchmarks.paper_cases import PaperRow
+from localsus_cli.insights.figures import Record
 from localsus_cli.methods.published import refiner
-from localsus_cli.reports.record import Record
 
 PURPOSES = (
     refiner.START,

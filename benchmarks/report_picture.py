@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from localsus_cli import analyse
-from localsus_cli.reports.page import write_page
+from localsus_cli.reports.html.pages import write_page
 
 ROOT = Path(__file__).parent.parent
 PICTURE = ROOT / "docs" / "images" / "report.png"

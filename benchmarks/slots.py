@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.pages import markdown_table, update_page
 from localsus_cli import analyse
-from localsus_cli.evaluation.journal import JOURNAL_FILE
+from localsus_cli.evaluation.journal.format import JOURNAL_FILE
 from localsus_cli.models.benchmarks import make_benchmark
 
 SOLVER = """\

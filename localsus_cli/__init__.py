@@ -3,15 +3,17 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from localsus_cli import moved
 from localsus_cli.errors import ConfigError, Interrupted, LocalsusError, ModelError, PendingPoints
 from localsus_cli.version import __version__
 
 if TYPE_CHECKING:
-    from localsus_cli.analysis import Event, analyse
-    from localsus_cli.parametric.curve import Curve, Solution
-    from localsus_cli.parametric.solving import solve_for
-    from localsus_cli.parametric.sweeping import sweep_over
+    from localsus_cli.analysis import analyse
+    from localsus_cli.execution.events import Event
     from localsus_cli.reports.result import Result
+    from localsus_cli.studies.curve import Curve, Solution
+    from localsus_cli.studies.solve import solve_for
+    from localsus_cli.studies.sweep import sweep_over
 
 __all__ = [
     "ConfigError",
@@ -29,11 +31,13 @@ __all__ = [
     "sweep_over",
 ]
 _HOMES = {
-    "Curve": "parametric.curve",
-    "Solution": "parametric.curve",
-    "solve_for": "parametric.solving",
-    "sweep_over": "parametric.sweeping",
+    "Curve": "studies.curve",
+    "Solution": "studies.curve",
+    "solve_for": "studies.solve",
+    "sweep_over": "studies.sweep",
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> object:

@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from localsus_cli.arrays import Array
-from localsus_cli.config.build import build_inputs, build_model
+from localsus_cli.config.build import build_model
+from localsus_cli.config.inputs.build import build_inputs
 from localsus_cli.config.load import load_config
-from localsus_cli.config.program_keys import PythonSettings
+from localsus_cli.config.model.keys import PythonSettings
 from localsus_cli.config.settings import Config, Method
 from localsus_cli.errors import ConfigError
 from localsus_cli.execution.events import Event, EventCallback
@@ -107,7 +108,7 @@ def settled_changes(
 def load_source(source: ConfigSource | Function, changes: Mapping[str, object]) -> Config:
     """A function has the config of a Python file, which the report shows."""
     if callable(source):
-        from localsus_cli.evaluation.callables import location
+        from localsus_cli.models.python.function import location
 
         return load_config({"limit_state": {"python": location(source)}}, changes)
     if isinstance(source, Config):
@@ -119,8 +120,8 @@ def model_of(source: ConfigSource | Function, config: Config, inputs: Inputs) ->
     """None for a manual model."""
     if not callable(source):
         return build_model(config, inputs)
-    from localsus_cli.config.wiring import function_keys
-    from localsus_cli.evaluation.callables import CallableModel
+    from localsus_cli.config.model.responses import function_keys
+    from localsus_cli.models.python.function import CallableModel
 
     keys = config.limit_state
     assert isinstance(keys, PythonSettings)

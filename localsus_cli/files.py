@@ -1,8 +1,9 @@
-"""Writing files so that a crash leaves either the old content or the new."""
+"""Files that a crash leaves whole, and the folders of a job array."""
 
 import contextlib
 import itertools
 import os
+import re
 import secrets
 from pathlib import Path
 
@@ -42,3 +43,9 @@ def free_name(path: Path) -> Path:
     """The first of `name-1.ext`, `name-2.ext`, ... that does not exist."""
     names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
     return next(name for name in names if not name.exists())
+
+
+def job_folders(parent: Path) -> list[Path]:
+    """The `repeat-I` folders that the jobs of an array made, in order."""
+    found = [path for path in parent.glob("repeat-*") if re.fullmatch(r"repeat-[0-9]+", path.name)]
+    return sorted(filter(Path.is_dir, found), key=lambda path: int(path.name.removeprefix("repeat-")))

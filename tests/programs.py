@@ -5,10 +5,11 @@ import time
 import numpy as np
 import psutil
 
-from localsus_cli.config.program_keys import CommandSettings, PythonSettings, UmbridgeSettings
-from localsus_cli.config.programs import build_program
-from localsus_cli.inputs.joint import Inputs, Variable
-from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.config.model.build import build_program
+from localsus_cli.config.model.keys import CommandSettings, PythonSettings, UmbridgeSettings
+from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.variable import Variable
 
 _SETTINGS = {"command": CommandSettings, "python": PythonSettings, "umbridge": UmbridgeSettings}
 

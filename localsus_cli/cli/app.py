@@ -12,10 +12,11 @@ from localsus_cli.cli.bench import bench
 from localsus_cli.cli.check import check
 from localsus_cli.cli.init import init
 from localsus_cli.cli.merge import merge
+from localsus_cli.cli.output.terminal import tell, write_result
 from localsus_cli.cli.report import report
 from localsus_cli.cli.run import run
-from localsus_cli.cli.terminal import tell, write_result
-from localsus_cli.cli.vary import solve, sweep
+from localsus_cli.cli.solve import solve
+from localsus_cli.cli.sweep import sweep
 from localsus_cli.errors import Interrupted, LocalsusError, PendingPoints
 from localsus_cli.execution.signals import ending_signals
 from localsus_cli.version import __version__

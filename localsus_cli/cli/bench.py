@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from localsus_cli.cli import options
-from localsus_cli.cli.terminal import columns, show, write_result
+from localsus_cli.cli.output.terminal import columns, show, write_result
 from localsus_cli.errors import ConfigError
 
 # The example arrives as an override, so that errors name its flag.
@@ -60,7 +60,7 @@ def bench(
     if all_examples == ("limit_state.benchmark" in overrides):
         raise ConfigError("Give either --example NAME or --all. `localsus bench --list` shows the names.")
     if lists := _listed_values(overrides):
-        from localsus_cli.cli.sweep import sweep
+        from localsus_cli.cli.output.bench_grid import sweep
 
         sweep(overrides, lists, html=html, quiet=quiet, as_json=as_json)
         return
@@ -68,8 +68,8 @@ def bench(
         _run_all(overrides, html=html, quiet=quiet, as_json=as_json)
         return
 
-    from localsus_cli.cli.progress import analyse_showing_progress
-    from localsus_cli.cli.summary import conclude
+    from localsus_cli.cli.output.progress import analyse_showing_progress
+    from localsus_cli.cli.output.summary import conclude
 
     conclude(analyse_showing_progress(_CONFIG, overrides, quiet=quiet), html=html, as_json=as_json)
 
@@ -86,7 +86,7 @@ def _listed_values(overrides: dict[str, object]) -> dict[str, list[object]]:
 
 def _list_examples(as_json: bool) -> None:
     from localsus_cli.models.benchmarks import BENCHMARKS
-    from localsus_cli.reports.wording import probability
+    from localsus_cli.reports.text.numerals import probability
 
     if as_json:
         keys = ("dimension", "lowest_dimension", "reference", "description")
@@ -103,8 +103,8 @@ def _list_examples(as_json: bool) -> None:
 
 
 def _run_all(overrides: dict[str, object], *, html: bool, quiet: bool, as_json: bool) -> None:
-    from localsus_cli.cli.progress import analyse_showing_progress
-    from localsus_cli.cli.summary import conclude_several
+    from localsus_cli.cli.output.progress import analyse_showing_progress
+    from localsus_cli.cli.output.summary import conclude_several
     from localsus_cli.config.load import load_config
     from localsus_cli.models.benchmarks import BENCHMARKS
 

@@ -14,6 +14,6 @@ def check(
     settings: options.Settings = None,
 ) -> None:
     """Validate a config, show its inputs, and call the model once at the median point."""
-    from localsus_cli.cli.check_report import check_and_present
+    from localsus_cli.cli.output.check import check_and_present
 
     check_and_present(config, options.collect_overrides(settings, output))

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from localsus_cli.cli.terminal import write_result
+from localsus_cli.cli.output.terminal import write_result
 from localsus_cli.errors import ConfigError
 
 _STARTERS = Path(__file__).with_name("starters")

@@ -21,10 +21,9 @@ def merge(
     as_json: options.Json = False,
 ) -> None:
     """Combine repeats that ran as separate jobs."""
-    from localsus_cli.cli.summary import conclude
-    from localsus_cli.reports.files import write_reports
+    from localsus_cli.cli.output.summary import conclude
+    from localsus_cli.reports.files import blaming_damage, write_reports
     from localsus_cli.reports.merge import find_jobs, merge_jobs
-    from localsus_cli.reports.stored import blaming_damage
 
     jobs = find_jobs(folders)
     target = (output or _default_output(jobs)).resolve()
@@ -38,7 +37,7 @@ def merge(
 
 def _default_output(jobs: list[Path]) -> Path:
     """For an array, the folder that a single job would have used."""
-    from localsus_cli.reports.stored import job_folders
+    from localsus_cli.files import job_folders
 
     parent = jobs[0].resolve().parent
     return parent if {job.resolve() for job in jobs} <= set(job_folders(parent)) else Path("results/merged")

@@ -32,6 +32,8 @@ Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the report as JSON, and nothing else.")]
 Html = Annotated[bool, typer.Option("--html", help="Also draw report.html.")]
 
+CurveHtml = Annotated[bool, typer.Option("--html", help="Also draw the curve as a page.")]
+
 
 def collect_overrides(settings: list[str] | None, output: Path | None, **flags: object) -> dict[str, object]:
     """Dotted config keys and their values. A named flag wins over `--set`."""
@@ -47,3 +49,12 @@ def _parse_setting(setting: str) -> tuple[str, object]:
     if not equals or not key.strip():
         raise ConfigError(f"--set needs KEY=VALUE, such as --set p0=0.2, but got {quoted(setting)}.")
     return key.strip(), value
+
+
+def split_vary(vary: list[str], example: str) -> tuple[str, str]:
+    if len(vary) > 1:
+        raise ConfigError("--vary takes one number at a time. Fix the others with --set.")
+    key, _, values = vary[0].partition("=")
+    if not key.strip() or not values.strip():
+        raise ConfigError(f"--vary needs a key and its values, such as {example}, but got {quoted(vary[0])}.")
+    return key, values

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from localsus_cli.cli import options
-from localsus_cli.cli.terminal import plain, show, write_result
+from localsus_cli.cli.output.terminal import plain, show, write_result
 from localsus_cli.errors import ConfigError
 
 if TYPE_CHECKING:
-    from localsus_cli.reports.record import Record
+    from localsus_cli.insights.figures import Record
+
 
 _MOST_REPEATS_SHOWN = 20
 
@@ -26,8 +27,8 @@ def report(
     as_json: options.Json = False,
 ) -> None:
     """Summarise a finished or running analysis; --html draws it."""
-    from localsus_cli.reports.files import REPORT_FILE
-    from localsus_cli.reports.stored import blaming_damage, job_folders, output_folder, read_status
+    from localsus_cli.files import job_folders
+    from localsus_cli.reports.files import REPORT_FILE, blaming_damage, output_folder, read_status
 
     names_report, folder = folder.is_file(), output_folder(folder)
     with blaming_damage(folder):
@@ -54,12 +55,12 @@ def report(
 
 
 def _show_finished(folder: Path, html: bool, as_json: bool) -> None:
-    from localsus_cli.cli.summary import present
-    from localsus_cli.reports.stored import read_report, read_result
+    from localsus_cli.cli.output.summary import present
+    from localsus_cli.reports.files import read_report, read_result
 
     page, variables = None, None
     if html:
-        from localsus_cli.reports.page import write_page
+        from localsus_cli.reports.html.pages import write_page
 
         page = write_page(read_result(folder), folder)
     with contextlib.suppress(ConfigError):  # a report alone can be read too, without its units
@@ -69,9 +70,8 @@ def _show_finished(folder: Path, html: bool, as_json: bool) -> None:
 
 def _show_curve(folder: Path, html: bool, as_json: bool) -> bool:
     """False if the folder holds no finished sweep or solve."""
-    from localsus_cli.cli.curve_summary import conclude_solve, conclude_sweep
-    from localsus_cli.parametric.curve import Solution
-    from localsus_cli.parametric.stored_curve import read_curve
+    from localsus_cli.cli.output.summary import conclude_solve, conclude_sweep
+    from localsus_cli.studies.curve import Solution, read_curve
 
     stored = read_curve(folder)
     with contextlib.suppress(typer.Exit):  # `report` exits with 0 whatever the result
@@ -85,11 +85,11 @@ def _show_curve(folder: Path, html: bool, as_json: bool) -> bool:
 def _show_unfinished(
     folder: Path, state: str, lines: list[tuple[str, str]], details: "Record", html: bool, as_json: bool
 ) -> None:
-    from localsus_cli.cli.summary import labelled
+    from localsus_cli.cli.output.summary import labelled
     from localsus_cli.reports.files import report_json
 
     if html:
-        from localsus_cli.reports.page import write_progress_page
+        from localsus_cli.reports.html.pages import write_progress_page
 
         lines = [*lines, ("Page", str(write_progress_page(lines, state, folder)))]
     if as_json:
@@ -113,7 +113,8 @@ def _is_alive(pid: int) -> bool:
 
 
 def _status_lines(status: "Record") -> list[tuple[str, str]]:
-    from localsus_cli.reports.wording import duration, progress_line
+    from localsus_cli.reports.text.numerals import duration
+    from localsus_cli.reports.text.wording import progress_line
 
     repeats = sorted(status["repeats"], key=lambda repeat: repeat["finished"])
     lines = [("Calls", f"{sum(repeat['calls'] for repeat in repeats):,} so far")]
@@ -134,9 +135,8 @@ def _status_lines(status: "Record") -> list[tuple[str, str]]:
 
 
 def _job_state(job: Path) -> str:
-    from localsus_cli.reports.files import REPORT_FILE
-    from localsus_cli.reports.stored import read_status
-    from localsus_cli.reports.wording import progress_line
+    from localsus_cli.reports.files import REPORT_FILE, read_status
+    from localsus_cli.reports.text.wording import progress_line
 
     if status := read_status(job):
         return ": ".join([_state(status), *map(progress_line, status["repeats"])])

@@ -18,8 +18,8 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Analyse a config. The same command again resumes an interrupted analysis."""
-    from localsus_cli.cli.progress import analyse_showing_progress
-    from localsus_cli.cli.summary import conclude
+    from localsus_cli.cli.output.progress import analyse_showing_progress
+    from localsus_cli.cli.output.summary import conclude
 
     overrides = options.collect_overrides(
         settings, output, method=method, seed=seed, repeats=repeats, workers=workers

@@ -1,20 +1,34 @@
-"""YAML text to plain data, with the line of every key.
+"""A config file's bytes to plain data, with the line or the flag that each key came from.
 
 PyYAML only parses. Its own constructor follows YAML 1.1, where `no` is false, `010` is 8, `1e-3` is text
 and the last of two equal keys silently wins.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self
 
 import yaml
 
 from localsus_cli.config.fields import KeyPath
-from localsus_cli.config.origin import Origin
 from localsus_cli.errors import ConfigError
-from localsus_cli.text import quoted
+from localsus_cli.text import decode_text, name_hint, quoted
+
+MAX_BYTES = 2_000_000
+
+# Outside a comment, a run of bytes that aren't UTF-8. Western text has its accents one or two at a time.
+_OTHER_ALPHABET = re.compile("[^#]*?[\udc80-\udcff][^\x00-\x7f]{2}")
+_PASTED_FENCE = re.compile("^```(?:ya?ml)? *$", re.MULTILINE)
+_PASTED_BULLET = re.compile("^( *)[–—−•](?= )", re.MULTILINE)
+_PASTED_SPACES = str.maketrans(
+    dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u202f\u3000\u2028\u2029\x0c", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad", "")
+)
+
+_EXCERPT_WIDTH = 100
 
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
@@ -26,6 +40,71 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,40}")
 _FLOAT = re.compile(r"[+-]?(?:[0-9]+\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))(?:[eE][+-]?[0-9]+)?")
 _CURLY_QUOTED = re.compile("[“”„«]([^“”„«»]*)[“”»]|[‘’‚]([^‘’‚]*)[‘’]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        others = [other.name for other in path.parent.glob("*.y*ml")]
+        fix = name_hint(path.name, others) if others else "Write one with: localsus init"
+        raise ConfigError(f"{path}: No such config file. {fix}") from None
+    except IsADirectoryError:
+        raise ConfigError(f"{path} is a folder. Give the YAML file.") from None
+    except OSError as error:
+        raise ConfigError(f"{path} can't be read: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise ConfigError(f"{path} is over the size limit of {MAX_BYTES / 1e6:g} MB. Is it the config file?")
+    _refuse_other_alphabets(path, data)
+    text = unicodedata.normalize("NFC", decode_text(data)).translate(_PASTED_SPACES)
+    return _PASTED_BULLET.sub(r"\1-", _PASTED_FENCE.sub("", text))
+
+
+def _refuse_other_alphabets(path: Path, data: bytes) -> None:
+    if b"\0" in data:  # UTF-16 or UTF-32
+        return
+    for number, line in enumerate(data.splitlines(), 1):
+        if not line.isascii() and _OTHER_ALPHABET.match(line.decode(errors="surrogateescape")):
+            raise ConfigError(f"{path}, line {number}: The text is in an unknown encoding. Save it as UTF-8.")
+
+
+@dataclass
+class Origin:
+    name: str  # of the file, as the user gave it
+    text: str = field(default="", repr=False)
+    lines: dict[KeyPath, int] = field(default_factory=dict, repr=False)
+    flags: dict[KeyPath, str] = field(default_factory=dict)
+
+    def error_at_line(self, line: int, message: str) -> ConfigError:
+        return ConfigError(f"{self.name}, line {line}: {message}{self._excerpt(line)}")
+
+    def explain(self, path: KeyPath, message: str) -> str:
+        """The message with its key, and with the flag, or the file and line, that set the key."""
+        prefixes = [path[:length] for length in range(len(path), -1, -1)]
+        if flag := next((self.flags[prefix] for prefix in prefixes if prefix in self.flags), None):
+            return f"{flag}: {message}"
+        keyed = f"{dotted(path)}: {message}" if path else message
+        # A flag that set a key further down may be the real cause.
+        nearby = [flag for key, flag in self.flags.items() if path and key[: len(path)] == path]
+        note = f" (with {', '.join(nearby)})" if nearby else ""
+        line = next((self.lines[prefix] for prefix in prefixes if prefix in self.lines), None)
+        if line is None:
+            return f"{self.name}{note}: {keyed}"
+        return f"{self.name}, line {line}{note}: {keyed}{self._excerpt(line)}"
+
+    def _excerpt(self, line: int) -> str:
+        text = "".join(self.text.split("\n", line)[line - 1 : line]).strip()
+        return f"\n    {line} | {_shown(text)}" if text else ""
+
+
+def dotted(path: KeyPath) -> str:
+    return _shown("".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip("."))
+
+
+def _shown(text: str) -> str:
+    printable = "".join(character if character.isprintable() else " " for character in text[:_EXCERPT_WIDTH])
+    return printable + ("..." if len(text) > _EXCERPT_WIDTH else "")
 
 
 class WrittenFloat(float):

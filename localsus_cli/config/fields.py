@@ -14,7 +14,7 @@ from typing import Annotated, Any, ClassVar, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.models.numbers import parse_number
+from localsus_cli.tables.numbers import parse_number
 from localsus_cli.text import fold_name, name_hint, quoted
 
 KeyPath = tuple[str | int, ...]

@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from localsus_cli.config.cluster import ClusterSettings
-from localsus_cli.config.correlation import CopulaKey, CorrelationSettings, Kind
+from localsus_cli.config.document import Origin
 from localsus_cli.config.fields import (
     Boolean,
     ConfigPath,
@@ -26,14 +26,15 @@ from localsus_cli.config.fields import (
     to_integer,
     to_number,
 )
-from localsus_cli.config.limit_states import (
+from localsus_cli.config.inputs.correlation import CopulaKey, CorrelationSettings, Kind
+from localsus_cli.config.inputs.entry import InputSettings
+from localsus_cli.config.inputs.section import InputsSettings
+from localsus_cli.config.model.section import (
     LIMIT_STATE_KEYS,
     BenchmarkSettings,
     LimitStateSettings,
     ManualSettings,
 )
-from localsus_cli.config.origin import Origin
-from localsus_cli.config.variables import InputSettings, InputsSettings
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.published.settings import PublishedSettings
 

@@ -3,8 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from localsus_cli.criteria.system import Entries, Node, Vote
-from localsus_cli.models.grammar import MAX_NESTING, name_key
-from localsus_cli.models.tokens import ExpressionError, Token, Tokens
+from localsus_cli.expressions.grammar import MAX_NESTING, ExpressionError, Token, Tokens, name_key
 from localsus_cli.text import name_hint, quoted
 
 _ADVICE = "Join the names of criteria with and, or and atleast(2, a, b, c)."

@@ -1,6 +1,5 @@
 """The one gate to the model: it counts calls, holds the cap and never evaluates a point twice."""
 
-import hashlib
 import math
 import time
 from collections import Counter
@@ -8,17 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from localsus_cli.arrays import Array
+from localsus_cli.arrays import Array, point_keys
 from localsus_cli.criteria.composition import Composition, Observations, Space, no_observations
-from localsus_cli.criteria.scaling import Scaling
-from localsus_cli.criteria.system import Outcome
+from localsus_cli.criteria.system import Outcome, Scaling
 from localsus_cli.methods.contract import Inheritance
-
-
-def point_keys(points: Array) -> list[bytes]:
-    """A short key per row, equal for equal rows."""
-    rows = np.ascontiguousarray(points + 0.0)  # adding zero turns -0.0 into 0.0
-    return [hashlib.blake2b(row.data, digest_size=16).digest() for row in rows]
 
 
 class Gate:

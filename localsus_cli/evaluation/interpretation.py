@@ -9,16 +9,36 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
 from localsus_cli.criteria.definition import Layout, Shapes
-from localsus_cli.evaluation.chain_rule import by_coordinates
 from localsus_cli.evaluation.judging import Alike, group_runs, worst_entries
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.inputs.coordinates import Coordinates
 from localsus_cli.inputs.joint import Inputs
 
+STEP = 1e-4
+
 MOST_SHIFTED = 10  # constants that may differ between runs and still be learned
 FARTHEST_SHIFT = 2.0  # coordinate of the run whose constant differs most
 MOST_GRADIENTS = 64  # of a run; so many outputs hardly share a few directions
 SAME_CONSTANT = 1e-9
+
+
+def by_coordinates(
+    inputs: Inputs, space: Space, given: Sequence[int], point: Array, physical: Array
+) -> Array:
+    """`physical` is `(outputs, given)`. A coordinate without a derivative, as a discrete input's, gets NaN.
+
+    The transform costs no model call, so it is differenced: that holds for every form of input alike.
+    """
+    steps = STEP * np.eye(len(point))[space.sources]
+    ahead, behind = point + steps, point - steps
+    slopes = (inputs.to_physical(ahead) - inputs.to_physical(behind))[:, given] / (2 * STEP)
+    moved = slopes[:, np.isnan(physical).any(axis=0)].any(axis=1)
+    by_sources = np.nan_to_num(physical) @ slopes.T
+    if space.mapping is None:
+        return np.where(moved, np.nan, by_sources)
+    mapped = (space.mapping(ahead) - space.mapping(behind)) / (2 * STEP)
+    gradient = np.linalg.lstsq(mapped, by_sources.T)[0].T
+    return np.where(~mapped.any(axis=0) | mapped[moved].any(axis=0), np.nan, gradient)
 
 
 def space_of(coordinates: Coordinates, shifted: int = 0) -> Space:

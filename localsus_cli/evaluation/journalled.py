@@ -13,11 +13,10 @@ from localsus_cli.criteria.system import Outcome
 from localsus_cli.errors import ConfigError, ModelError, RunCrashed
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.gate import Gate
-from localsus_cli.evaluation.journal import START_AFRESH, VERIFICATION, Asker, Batch, Entry, Journal
-from localsus_cli.evaluation.journal_lines import latest
+from localsus_cli.evaluation.journal.format import VERIFICATION, Asker, Batch, Entry, latest
+from localsus_cli.evaluation.journal.replay import MISSING, Replay, later_runs, runs_of_other_questions
+from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.known_runs import KnownRuns
-from localsus_cli.evaluation.replay import MISSING, Replay
-from localsus_cli.evaluation.reuse import later_runs, runs_of_other_questions
 from localsus_cli.evaluation.runs import Run, refuse_too_many
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.contract import Inheritance

@@ -8,10 +8,9 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.definition import Layout, Shapes
-from localsus_cli.criteria.scaling import Scaling
-from localsus_cli.criteria.system import NO_ENTRY, Outcome
+from localsus_cli.criteria.system import NO_ENTRY, Outcome, Scaling
 from localsus_cli.evaluation.runs import Run, Signature
-from localsus_cli.models.tokens import ExpressionError
+from localsus_cli.expressions.grammar import ExpressionError
 
 
 @dataclass(frozen=True)

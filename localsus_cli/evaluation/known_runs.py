@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from localsus_cli.arrays import Array, Indices
+from localsus_cli.arrays import Array, Indices, point_keys
 from localsus_cli.criteria.composition import Observations, no_observations
 from localsus_cli.criteria.system import Outcome
 from localsus_cli.evaluation.failures import STAND_INS, abort_error, output_warnings, why_no_g
-from localsus_cli.evaluation.gate import point_keys
 from localsus_cli.evaluation.hidden_minimum import FITTED_RUNS, cliff_warning, idle_warning
 from localsus_cli.evaluation.interpretation import Interpretation, Seen
 from localsus_cli.evaluation.judging import RunScaling, group_runs, outcome_of_runs

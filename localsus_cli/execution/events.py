@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from localsus_cli.errors import ModelError
 from localsus_cli.methods.contract import Progress
-from localsus_cli.reports.running import RepeatStatus, write_status
+from localsus_cli.reports.status import RepeatStatus, write_status
 
 _STATUS_SECONDS = 0.5
 

@@ -1,32 +1,41 @@
-"""The output folder: taking hold of it, and keeping earlier results from passing for this run's."""
+"""The output folder: holding it for one command, and keeping earlier results from passing for this one's."""
 
 import contextlib
 import os
+import threading
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.evaluation.journal import JOURNAL_FILE, START_AFRESH, Journal
-from localsus_cli.evaluation.lock import Tenure, hold_folder
-from localsus_cli.evaluation.paid_table import EVALUATIONS_FILE
-from localsus_cli.evaluation.pending import ASKED_FILE, PENDING_FILE
+from localsus_cli.evaluation.journal.csv_table import EVALUATIONS_FILE
+from localsus_cli.evaluation.journal.format import JOURNAL_FILE
+from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.runs import Signature
-from localsus_cli.files import free_name, sync_folder
+from localsus_cli.execution.lock import FolderLock, hold_folder
+from localsus_cli.execution.signals import interruptible
+from localsus_cli.files import free_name, job_folders, sync_folder
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.reports.files import ALL_REPORTS, REPORT_FILE
-from localsus_cli.reports.stored import job_folders
+from localsus_cli.workers.pending import PENDING_FILE
+from localsus_cli.workers.pending_rows import ASKED_FILE
+
+if TYPE_CHECKING:
+    from localsus_cli.execution.paid import Workers
 
 
 @contextlib.contextmanager
-def claim(folder: Path) -> Iterator[Tenure]:
+def claim(folder: Path) -> Iterator[FolderLock]:
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tenure = stack.enter_context(hold_folder(folder))
+            lock = stack.enter_context(hold_folder(folder))
         except OSError as error:
             cause = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
             raise ConfigError(f"Cannot use {folder} as the output folder: {cause}.") from None
-        yield tenure
+        yield lock
 
 
 def open_journal(
@@ -84,3 +93,25 @@ def unlink_jobs(parent: Path) -> None:
     for name in ALL_REPORTS:
         if (parent / name).is_symlink():
             (parent / name).unlink(missing_ok=True)
+
+
+@dataclass
+class HeldFolder:
+    folder: Path  # it holds the lock and the status
+    stop: threading.Event
+    lock: FolderLock
+    cleanup: contextlib.ExitStack
+
+    @cached_property
+    def workers(self) -> "Workers":
+        from localsus_cli.execution.paid import Workers  # a formula needs no processes
+
+        return self.cleanup.enter_context(contextlib.closing(Workers()))
+
+
+@contextlib.contextmanager
+def hold(folder: Path, advice: str) -> Iterator[HeldFolder]:
+    """`advice` tells how to go on after a signal."""
+    stop = threading.Event()
+    with interruptible(stop, advice), claim(folder) as lock, contextlib.ExitStack() as cleanup:
+        yield HeldFolder(folder, stop, lock, cleanup)

@@ -12,7 +12,6 @@ from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.criteria.system import Outcome, System
-from localsus_cli.evaluation.cpus import available_cpus
 from localsus_cli.evaluation.failures import STAND_INS, checked_formula
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.evaluation.interpretation import space_of
@@ -21,6 +20,7 @@ from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.inputs.coordinates import Coordinates
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Formula
+from localsus_cli.models.processes import available_cpus
 from localsus_cli.reports.repeat import Repeat
 
 _COUNT_SECONDS = 0.05
@@ -101,7 +101,7 @@ def run_formula_repeats(
     if processes == 1:
         return side_by_side(lambda repeat: run(job, repeat), repeats, lanes=1, halt=lambda: None)
 
-    from localsus_cli.evaluation.child import Children
+    from localsus_cli.workers.processes import Children
 
     children = Children(job.on_one_thread)
     try:

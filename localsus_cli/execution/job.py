@@ -7,25 +7,50 @@ from pathlib import Path
 from localsus_cli.config.build import build_signature
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
-from localsus_cli.earlier.gathering import NOT_FOR_FORMULAS, EarlierRuns, gather
-from localsus_cli.evaluation.journal import JOURNAL_FILE, Journal
-from localsus_cli.evaluation.lock import Tenure
+from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, EarlierRuns, gather
+from localsus_cli.evaluation.journal.format import JOURNAL_FILE
+from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.execution.events import EventCallback, Tracker
-from localsus_cli.execution.finished import FinishedRepeats
-from localsus_cli.execution.folder import open_journal
+from localsus_cli.execution.folder import HeldFolder, hold, open_journal
 from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats, with_exact_oracle
-from localsus_cli.execution.idle_keys import idle_key_warnings
+from localsus_cli.execution.lock import FolderLock
 from localsus_cli.execution.repeats import Recipe
-from localsus_cli.execution.workplace import Workplace, occupy
+from localsus_cli.execution.stored_answers import StoredAnswers
+from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.result import RepeatRecords, Result, record_repeats, result_from
-from localsus_cli.reports.running import STATUS_FILE
-from localsus_cli.reports.stored import job_folders
+from localsus_cli.reports.status import STATUS_FILE
+
+_WITHOUT_A_TARGET = ("standard", "published")
 
 MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
+
+
+def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[str]:
+    method, warnings = config.method, []
+    # A config that was loaded from a report names every key, so only a changed value shows a wish there.
+    is_stated = "target_cov" in config.model_fields_set and "published" not in config.model_fields_set
+    if method in _WITHOUT_A_TARGET and (
+        is_stated or config.target_cov != Config.model_fields["target_cov"].default
+    ):
+        warnings.append(
+            f"target_cov doesn't apply to method: {method}, whose precision is set by samples_per_level and "
+            "repeats. Raise those, or use method: local."
+        )
+    if method in _WITHOUT_A_TARGET and config.stop_at_verdict:
+        warnings.append(f"stop_at_verdict doesn't apply to method: {method}. Use local or monte-carlo.")
+    if method != "local":
+        wishes = {
+            "probes": config.probes is not None,
+            "gradient": getattr(config.limit_state, "gradient", False),
+        }
+        warnings += [f"{key} applies to method: local only." for key, is_given in wishes.items() if is_given]
+    if criteria and (names := criteria.left_out_of_system()):
+        warnings.append(f"system doesn't name {', '.join(names)}, so a failure there doesn't count in P_F.")
+    return warnings
 
 
 @dataclass
@@ -44,37 +69,37 @@ class Job:
         advice = "The same command starts again."
         if model is None or isinstance(model, Model):
             advice = f"Finished evaluations are kept in {self.folder}; the same command resumes."
-        with occupy(self.folder, advice) as workplace:
-            return self.run_at(workplace, model, fresh)
+        with hold(self.folder, advice) as held:
+            return self.run_at(held, model, fresh)
 
-    def run_at(self, workplace: Workplace, model: Formula | Model | None, fresh: bool) -> Result:
-        """The same, as one of several questions. The workplace's lock must cover both folders."""
+    def run_at(self, held: HeldFolder, model: Formula | Model | None, fresh: bool) -> Result:
+        """The same, as one of several questions. The lock must cover both folders."""
         if model is None or isinstance(model, Model):
-            records = self._run_paid(model, fresh, workplace)
+            records = self._run_paid(model, fresh, held)
         else:
-            records = self._run_formula(model, workplace)
-        result = self._report(records, workplace.tenure)
-        (workplace.folder / STATUS_FILE).unlink(missing_ok=True)
+            records = self._run_formula(model, held)
+        result = self._report(records, held.lock)
+        (held.folder / STATUS_FILE).unlink(missing_ok=True)
         return result
 
-    def recall(self, workplace: Workplace, model: Model | None) -> Result | None:
+    def recall(self, held: HeldFolder, model: Model | None) -> Result | None:
         """Write the reports if every repeat has a stored answer. It pays for nothing."""
         if not (self._home / JOURNAL_FILE).exists():
             return None
         signature, earlier = self._identify(model)
-        journal = Journal(self._home, self.inputs, self.fingerprint, signature, workplace.tenure.confirm)
+        journal = Journal(self._home, self.inputs, self.fingerprint, signature, held.lock.confirm)
         if journal.changed:
             return None
         self._settle_for(journal, model)
-        finished = FinishedRepeats(journal, self.config.resolved(), earlier.offers)
+        finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
         stored = [each for index in self.repeats if (each := finished.load(index))]
-        return self._report(stored, workplace.tenure) if len(stored) == len(self.repeats) else None
+        return self._report(stored, held.lock) if len(stored) == len(self.repeats) else None
 
     @property
     def _home(self) -> Path:
         return self.journal_folder or self.folder
 
-    def _run_formula(self, formula: Formula, workplace: Workplace) -> list[RepeatRecords]:
+    def _run_formula(self, formula: Formula, held: HeldFolder) -> list[RepeatRecords]:
         if self.config.cluster:
             self.warnings.append(
                 "cluster: was not used, since a benchmark or an expression costs less to run here."
@@ -84,31 +109,34 @@ class Job:
         self.warnings += idle_key_warnings(self.config, formula if isinstance(formula, Criteria) else None)
         self._settle_batch_size(self.config.workers)
         problem = formula, self.inputs, self.config.limit_state.on_error
-        with self._begin(workplace) as tracker:
+        with self._begin(held) as tracker:
             job = FormulaJob.of(Recipe.of(self.config), *problem)
             repeats = run_formula_repeats(job, self.repeats, self.config.workers, tracker)
         return record_repeats([with_exact_oracle(repeat, *problem) for repeat in repeats], self.inputs)
 
-    def _run_paid(self, model: Model | None, fresh: bool, workplace: Workplace) -> list[RepeatRecords]:
-        from localsus_cli.execution.paid import PaidRepeats, collect_by_hand  # a formula needs none of this
+    def _run_paid(self, model: Model | None, fresh: bool, held: HeldFolder) -> list[RepeatRecords]:
+        from localsus_cli.execution.paid import (
+            PaidRepeats,  # a formula needs none of this
+            collect_by_hand,  # a formula needs none of this
+        )
 
-        stop, tenure = workplace.stop, workplace.tenure
+        stop, lock = held.stop, held.lock
         signature, earlier = self._identify(model)
         self._home.mkdir(parents=True, exist_ok=True)
-        journal = open_journal(self._home, self.inputs, self.fingerprint, fresh, signature, tenure.confirm)
+        journal = open_journal(self._home, self.inputs, self.fingerprint, fresh, signature, lock.confirm)
         self._settle_for(journal, model)
-        with journal, self._begin(workplace) as tracker:
+        with journal, self._begin(held) as tracker:
             self._describe(journal, tracker)
             # Before the stored answers are consulted, since what the user hands in may correct a value.
             worksheet = None if model else collect_by_hand(self.config, self.inputs, journal)
-            finished = FinishedRepeats(journal, self.config.resolved(), earlier.offers)
+            finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
             stored = {index: each for index in self.repeats if not fresh and (each := finished.load(index))}
             for index, each in stored.items():
                 tracker.update(index, calls=each.run["calls"], rounds=each.run["rounds"], finished=True)
             waiting = [index for index in self.repeats if index not in stored]
             repeats = PaidRepeats(self.config, self.inputs, journal, waiting, tracker, stop, earlier.offers)
             records = record_repeats(
-                repeats.on_workers(model, workplace.crew) if model else repeats.by_hand(worksheet),
+                repeats.on_workers(model, held.workers) if model else repeats.by_hand(worksheet),
                 self.inputs,
             )
             finished.save(records)
@@ -127,13 +155,13 @@ class Job:
     def _settle_for(self, journal: Journal, model: Model | None) -> None:
         slots = (self.config.cluster.slots if self.config.cluster else 1) if model else MANUAL_BATCH_SIZE
         self._settle_batch_size(journal.batch_sizes.get(self.config.seed) or max(self.config.workers, slots))
-        FinishedRepeats.keep_released_report(journal)
+        StoredAnswers.keep_released_report(journal)
 
     def _settle_batch_size(self, default: int) -> None:
         self.config = self.config.model_copy(update={"batch_size": self.config.batch_size or default})
 
-    def _begin(self, workplace: Workplace) -> Tracker:
-        return Tracker(workplace.folder, len(self.repeats), self.progress, workplace.tenure.confirm)
+    def _begin(self, held: HeldFolder) -> Tracker:
+        return Tracker(held.folder, len(self.repeats), self.progress, held.lock.confirm)
 
     def _describe(self, journal: Journal, tracker: Tracker) -> None:
         if count := sum(len(journal.entries[self.config.seed, repeat]) for repeat in self.repeats):
@@ -147,10 +175,10 @@ class Job:
                 f"Skipped {len(damaged)} unreadable lines of {journal.path}, from line {damaged[0]}."
             )
 
-    def _report(self, records: list[RepeatRecords], tenure: Tenure) -> Result:
+    def _report(self, records: list[RepeatRecords], lock: FolderLock) -> Result:
         config = self.config.resolved() | {"output": str(self.folder)}
         result = result_from(config, self.inputs, records, self.warnings, self.fingerprint)
-        tenure.confirm()
+        lock.confirm()
         write_reports(result, self.folder)
         return result
 

@@ -4,25 +4,61 @@ import contextlib
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from localsus_cli.config.settings import Config
-from localsus_cli.earlier.offer import Offer
-from localsus_cli.earlier.verification import verified_runs
-from localsus_cli.evaluation.journal import Journal
+from localsus_cli.evaluation.earlier.source import RunSource
+from localsus_cli.evaluation.earlier.verification import verified_runs
+from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.journalled import Diverged, Evaluator, JournalledGate, PaidModel
-from localsus_cli.evaluation.pending import Handed, Worksheet
-from localsus_cli.evaluation.pool import Halted, WorkerPool
-from localsus_cli.execution.crew import Crew
 from localsus_cli.execution.events import Tracker
-from localsus_cli.execution.finished import settings_key
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
+from localsus_cli.execution.stored_answers import settings_key
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Model
+from localsus_cli.models.python.function import CallableModel
 from localsus_cli.reports.repeat import Repeat
+from localsus_cli.workers.dask_client import DaskRunner, Target
+from localsus_cli.workers.pending import Handed, Worksheet
+from localsus_cli.workers.pool import Halted, Runner, ThreadRunner, WorkerPool
+from localsus_cli.workers.processes import ProcessRunner
 
 WORK_FOLDER = "work"
 MOST_REPEATS_AT_ONCE = 32  # each holds a surrogate and its samples in memory
+
+
+class Workers:
+    def __init__(self) -> None:
+        self._runner: Runner | None = None
+        self._terms: object = None  # what the runner was made for
+
+    def runner(self, config: Config, model: Model, scratch: Path, tracker: Tracker) -> Runner:
+        self._tracker = tracker
+        terms = config.cluster or (id(model), scratch, config.workers)
+        if self._runner is None or terms != self._terms:
+            self.close()
+            self._runner, self._terms = self._start(config, model, scratch), terms
+        elif isinstance(self._runner, DaskRunner):
+            self._runner.assign(model, scratch)
+        return self._runner
+
+    def close(self) -> None:
+        runner, self._runner = self._runner, None
+        if runner:
+            runner.close()
+
+    def _start(self, config: Config, model: Model, scratch: Path) -> Runner:
+        workers = config.workers
+        if cluster := config.cluster:
+            if config.batch_size == 1 and not cluster.job_queue():
+                self._tracker.mention("batch_size is 1. Set it to the cluster's slots to keep them busy")
+            target = Target(cluster.address, cluster.scheduler_file, cluster.job_queue())
+            return DaskRunner(target, model, scratch, lambda notice: self._tracker.notify(notice))
+        if isinstance(model, CallableModel):
+            # A lone worker is the caller's own thread, where its debugger and open connections work.
+            return ProcessRunner(model, workers) if workers > 1 else ThreadRunner(model, scratch, slots=0)
+        return ThreadRunner(model, scratch, workers)
 
 
 @dataclass(frozen=True)
@@ -33,10 +69,10 @@ class PaidRepeats:
     repeats: Sequence[int]
     tracker: Tracker
     stop: threading.Event
-    offers: Sequence[Offer] = ()  # from `earlier_runs`
+    offers: Sequence[RunSource] = ()  # from `earlier_runs`
 
-    def on_workers(self, model: Model, crew: Crew | None = None) -> list[Repeat]:
-        """A `crew` that is given stays for the next question, unless this one stops early."""
+    def on_workers(self, model: Model, workers: Workers | None = None) -> list[Repeat]:
+        """A `workers` that is given stays for the next question, unless this one stops early."""
         if not self.repeats:
             return []
         lanes = (
@@ -45,12 +81,12 @@ class PaidRepeats:
         # A failed call on many points has them all run again, which a hard cap on calls can't allow.
         singly = self.config.max_calls and self.config.limit_state.on_error != "abort"
         with contextlib.ExitStack() as cleanup:
-            hired = cleanup.enter_context(contextlib.closing(crew or Crew()))
-            runner = hired.runner(self.config, model, self.journal.path.parent / WORK_FOLDER, self.tracker)
+            started = cleanup.enter_context(contextlib.closing(workers or Workers()))
+            runner = started.runner(self.config, model, self.journal.path.parent / WORK_FOLDER, self.tracker)
             pool = WorkerPool(runner, model.vectorized and not singly, self.stop, self.tracker.notify)
             paid = self._paid_model(pool)
             repeats = side_by_side(lambda repeat: self._run(repeat, paid), self.repeats, lanes, self.stop.set)
-            if crew:
+            if workers:
                 cleanup.pop_all()
             return repeats
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from localsus_cli.arrays import Array
 from localsus_cli.config.settings import Config
 from localsus_cli.models.attempts import failure
-from localsus_cli.models.command import CommandModel
+from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Evaluation, Formula, Model
-from localsus_cli.models.python import PythonModel
+from localsus_cli.models.python.file import PythonModel
 from localsus_cli.models.umbridge import UmbridgeModel
 
 # Without a reference, P_F is taken to lie between these.

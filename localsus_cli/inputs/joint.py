@@ -9,20 +9,15 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.inputs.describing.cautions import extrapolation_warnings, standing_warnings
-from localsus_cli.inputs.describing.descriptions import InputSummary, describe_all
-from localsus_cli.inputs.linking.ancestry import (
-    find_ancestors,
-)
-from localsus_cli.inputs.linking.conditioning import Conditioning
-from localsus_cli.inputs.linking.dependence import Copula, Dependence
-from localsus_cli.inputs.linking.random_fields import expand
-from localsus_cli.inputs.marginals import Marginal
-from localsus_cli.inputs.nataf import Pair
+from localsus_cli.inputs.cautions import extrapolation_warnings, standing_warnings
+from localsus_cli.inputs.dependence.conditioning import Conditioning, find_ancestors
+from localsus_cli.inputs.dependence.copulas import Copula, Dependence
+from localsus_cli.inputs.dependence.nataf import Pair
+from localsus_cli.inputs.dependence.random_fields import expand
+from localsus_cli.inputs.descriptions import InputSummary, describe_all
+from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.scores import Scores, score_functions, why_no_scores
 from localsus_cli.inputs.variable import Variable
-
-__all__ = ["InputSummary", "Inputs", "Variable", "standard_normal_inputs"]
 
 _CHUNK_VALUES = 2**17  # keeps the temporaries of a large batch in the cache
 _PEARSON_GAUSSIAN = Copula()

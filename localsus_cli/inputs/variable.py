@@ -4,10 +4,10 @@ import hashlib
 from dataclasses import dataclass, replace
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.inputs.fitted.data_fits import Sample
-from localsus_cli.inputs.linking.conditional import Conditional, Rule
-from localsus_cli.inputs.linking.random_fields import RandomField, expand
-from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.inputs.dependence.conditional import Conditional, Rule
+from localsus_cli.inputs.dependence.random_fields import RandomField, expand
+from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.fitting.data import Sample
 
 
 class InputError(ConfigError):

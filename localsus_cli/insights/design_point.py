@@ -4,18 +4,17 @@ A formula is searched directly. A surrogate or a regression is searched for a po
 its own error. Where that error is large, as at a jump, a run that really failed is nearer and is taken.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from localsus_cli.arrays import Array, Mask
-from localsus_cli.insights.cut_sets import all_fail
-from localsus_cli.insights.descent import Gauge, nearest_failure
-from localsus_cli.insights.failure_modes import Mode
-from localsus_cli.insights.grouping import unit
-from localsus_cli.insights.regression import best_regression
+from localsus_cli.insights.figures import reliability_index
+from localsus_cli.insights.modes import Mode, all_fail, unit
+from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure
 from localsus_cli.insights.weighting import distinct
 from localsus_cli.methods.contract import Estimate, WeightedSamples
 
@@ -28,6 +27,8 @@ _TRESPASS = 0.3  # how much nearer, as a cosine, a point may be to another mode 
 _GUESSES = 8
 _MARGIN = 2  # times the largest error seen, since a search is drawn to where the error is worst
 _FEW_CHECKS = 10
+
+_SAME_POINT = 0.1  # of the distance
 
 
 @dataclass(frozen=True)
@@ -188,3 +189,28 @@ def _largest_error(predicted: Array, truth: Array) -> Array:
     """The largest error near the boundary. Far from it errors do no harm, nor do crashes that fail."""
     errors = np.abs(truth - predicted) - 0.3 * np.abs(predicted)
     return np.where(np.isneginf(truth) | np.isnan(errors), 0.0, errors).max(axis=0, initial=0.0)
+
+
+def design_points(modes: Sequence[Mode], estimate: Estimate) -> list[DesignPoint]:
+    """Largest first. Modes of one cut set that lead to one point are one."""
+    found: list[DesignPoint] = []
+    for mode in modes:
+        rivals = [other.centre for other in modes if other.criteria == mode.criteria]
+        with np.errstate(all="ignore"):
+            new = Search(mode, unit(np.array(rivals)), estimate).locate()
+        for index, old in enumerate(found):
+            near = np.linalg.norm(old.point - new.point) <= _SAME_POINT * np.linalg.norm(old.point)
+            if near and old.mode.criteria == mode.criteria:
+                found[index] = replace(old, mode=replace(old.mode, share=old.mode.share + mode.share))
+                break
+        else:
+            found.append(new)
+    return sorted(map(_with_spread, found), key=lambda each: -each.mode.share)
+
+
+def _with_spread(found: DesignPoint) -> DesignPoint:
+    """If most of a mode lies nowhere near its point, it is many small modes, and the point one of theirs."""
+    mode = found.mode
+    beta = reliability_index(float(mode.members.weights.sum()) if mode.members else None) or 0.0
+    scattered = beta > 1 and mode.centre @ unit(found.point) < beta / 2
+    return replace(found, mode=replace(mode, surrounds=True)) if scattered else found

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 
-from localsus_cli.insights.field_terms import values_of
-from localsus_cli.insights.figures import Record
+from localsus_cli.insights.figures import Record, values_of
 
 _MOVED = 0.02  # of the point's distance; a normal score under this has no side
 

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.insights.drivers import pool_importance
-from localsus_cli.insights.field_terms import dimensions_by_input
-from localsus_cli.insights.figures import Record, finite
+from localsus_cli.insights.figures import Record, dimensions_by_input, finite
+from localsus_cli.insights.importance import pool_importance
 from localsus_cli.insights.margin_curve import pool_margins
 from localsus_cli.insights.partial_factors import partial_factors
-from localsus_cli.insights.sightings import pool_modes
+from localsus_cli.insights.pooled_modes import pool_modes
 
 
 def failure_evidence(evidence: Record, runs: Sequence[Record]) -> tuple[list[Record], Array]:

@@ -1,5 +1,6 @@
 """What every method is given and what it returns. All points are in standard normal space."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from typing import Literal, Protocol
@@ -9,6 +10,9 @@ from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.system import Outcome
 
 Status = Literal["ok", "imprecise", "not-reached"]
+
+ROUGHEST_COV = 0.4  # that a verdict may rest on
+VERDICT_ERRORS = 6.0  # between the estimate and the target; so many that looking often does no harm
 
 
 @dataclass(frozen=True)
@@ -162,3 +166,17 @@ class Estimate:
     oracle: Callable[[Array], Outcome] | None = None  # tells the outcome anywhere, at no model call
     oracle_is_exact: bool = False  # as for a formula; else it is the surrogate
     evaluated: Evaluated | None = None  # some that failed
+
+
+def enough_cov(settings: MethodSettings, probability: float) -> float:
+    """`target_cov`, or more where only a verdict is wanted and P_F is far from its target."""
+    if settings.verdict_pf is None or probability <= 0:
+        return settings.target_cov
+    distance = abs(math.log(probability / settings.verdict_pf))
+    return max(settings.target_cov, min(distance / VERDICT_ERRORS, ROUGHEST_COV))
+
+
+def stopping_notes(settings: MethodSettings, cov: float, probability: float) -> list[str]:
+    if not settings.target_cov < cov <= enough_cov(settings, probability):
+        return []
+    return [f"It stopped at the verdict, before target_cov: {settings.target_cov:g} was met."]

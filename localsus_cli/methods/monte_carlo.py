@@ -14,8 +14,9 @@ from localsus_cli.methods.contract import (
     Progress,
     ProgressCallback,
     WeightedSamples,
+    enough_cov,
+    stopping_notes,
 )
-from localsus_cli.methods.stopping import enough_cov, stopping_notes
 from localsus_cli.sampling.intervals import binomial_interval
 
 DEFAULT_CALL_CAP = 10_000_000  # so that a model that never fails stops by itself

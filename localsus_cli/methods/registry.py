@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from localsus_cli.methods.attribution import completed
 from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
 from localsus_cli.methods.monte_carlo import run_monte_carlo
-from localsus_cli.methods.outcomes import completed
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.standard import run_standard
 

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
-from localsus_cli.arrays import Array
+from localsus_cli.arrays import Array, Outputs
 
 # Benchmarks and expressions: `(n, d)` to `(n,)`, picklable, and too cheap to journal.
 Formula = Callable[[Array], Array]
-Outputs = dict[str, float | list[float]]  # a list may differ in length from run to run
 # By output: a derivative for each column that the model is given, or such a list for each entry of a vector.
 Gradients = dict[str, list[float] | list[list[float]]]
 

@@ -1,4 +1,4 @@
-"""Supervising solver processes: none outlives its timeout, an interrupt or localsus."""
+"""Solver processes: their environment and CPUs. None outlives its timeout, an interrupt or localsus."""
 
 import contextlib
 import os
@@ -14,9 +14,31 @@ from pathlib import Path
 from localsus_cli.errors import ModelError
 from localsus_cli.models import watchdog
 
+THREAD_LIMITS = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "MKL", "OPENBLAS", "NUMEXPR", "BLIS")),
+    "VECLIB_MAXIMUM_THREADS",
+)
+_NAMES = (*THREAD_LIMITS, "MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED")
+
+Pinned = dict[str, str | None]
+
 _SHUTDOWN_SIGNALS = (signal.SIGHUP, signal.SIGINT, signal.SIGTERM)
 _OUTSIDE_SIGNALS = (*_SHUTDOWN_SIGNALS, signal.SIGKILL, signal.SIGUSR1, signal.SIGUSR2)
 _LAST_SIGNAL = 64
+
+# Slurm, PBS, SGE and LSF, none of which need bind a job to its CPUs.
+_GRANTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
+
+
+def pin() -> Pinned:
+    """Their values now, with None for unset. A model takes these when it is built, before any worker."""
+    return {name: os.environ.get(name) for name in _NAMES}
+
+
+def users_environment(pinned: Pinned) -> dict[str, str]:
+    # Dask only ever sets 1, so another limit comes from the user's job script.
+    own = {name: value for name in THREAD_LIMITS if (value := os.environ.get(name, "1")) != "1"}
+    return {name: value for name, value in {**os.environ, **pinned, **own}.items() if value is not None}
 
 
 class Stopped(ModelError):
@@ -150,3 +172,9 @@ class Supervisor:
     def _time_out(self, pid: int) -> None:
         self._timed_out = True
         watchdog.end_sessions([pid])
+
+
+def available_cpus() -> int:
+    bound = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    granted = [int(value) for name in _GRANTS if (value := os.environ.get(name, "")).isdecimal()]
+    return max(1, min([bound, *granted]))

@@ -1,30 +1,72 @@
 """A model behind a UM-Bridge server. The `umbridge` package's own client has no timeout."""
 
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from localsus_cli.arrays import Array
+import numpy as np
+
+from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import RunFailed, apply_g, failure, with_retries
-from localsus_cli.models.contract import Evaluation, Outputs
-from localsus_cli.models.derivatives import by_output
-from localsus_cli.models.jacobians import Route, fetch_jacobian
+from localsus_cli.models.attempts import (
+    RunFailed,
+    apply_g,
+    by_output,
+    count_of,
+    failure,
+    given_part,
+    share_out,
+    with_retries,
+)
+from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.http import Token, Unreachable, request
 from localsus_cli.models.patience import Patience
 from localsus_cli.models.processes import Stopped, Supervisor
-from localsus_cli.models.replies import count_of, given_part, share_out
-from localsus_cli.models.servers import Token, Unreachable, request
 from localsus_cli.text import quoted
 
-__all__ = ["UmbridgeModel", "Unreachable", "request"]
+Route = Literal["Gradient", "ApplyJacobian"]
 
 SERVER_PATIENCE = Patience(60.0)
 
 _reached: set[str] = set()  # the servers that have answered this process
+
+
+def cheaper_route(support: dict[str, Any], inputs: Sequence[int], outputs: Sequence[int]) -> Route | None:
+    """Of those that the server has, the one that takes fewer requests."""
+    requests: dict[Route, int] = {
+        "Gradient": sum(outputs) * len(inputs),
+        "ApplyJacobian": sum(inputs) * len(outputs),
+    }
+    return min(filter(support.get, requests), key=requests.__getitem__, default=None)
+
+
+def fetch_jacobian(
+    post: Callable[[dict[str, Any]], Any], route: Route, inputs: Sequence[int], outputs: Sequence[int]
+) -> Array:
+    """`inputs` and `outputs` are the sizes of the vectors. Raises `RunFailed`."""
+    jacobian = np.empty((sum(outputs), sum(inputs)))
+    for output, rows in enumerate(_spans(outputs)):
+        for given, columns in enumerate(_spans(inputs)):
+            block = jacobian[rows, columns] if route == "Gradient" else jacobian[rows, columns].T
+            for index, line in enumerate(block if block.size else ()):
+                unit = [float(entry == index) for entry in range(len(block))]
+                answer = post(
+                    {"outWrt": output, "inWrt": given, "sens" if route == "Gradient" else "vec": unit}
+                )
+                is_list = isinstance(answer, list) and all(type(value) in (int, float) for value in answer)
+                if not is_list or len(answer) != len(line):
+                    raise RunFailed(f"/{route} returned {quoted(answer, 200)}; expected {len(line)} numbers.")
+                line[:] = answer
+    return jacobian
+
+
+def _spans(sizes: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise([0, *accumulate(sizes)])]
 
 
 def ask(url: str, route: str, body: Any, key: str, timeout: float | None, token: Token | None) -> Any:

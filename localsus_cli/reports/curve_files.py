@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from localsus_cli.files import write_atomically
-from localsus_cli.reports.curve_wording import Reports
+from localsus_cli.insights.figures import Record
+from localsus_cli.reports.csv_tables import csv_text
 from localsus_cli.reports.files import report_json, writing_to
-from localsus_cli.reports.record import Record
-from localsus_cli.reports.tables import csv_text
+from localsus_cli.reports.text.wording import Reports
 
 _HEADER = ("value", "status", "pf", "ci95_low", "ci95_high", "cov", "beta", "verdict", "calls", "reused")
 
@@ -41,12 +41,12 @@ class CurveFiles:
         self._write("json", report_json(report))
 
     def write_plot(self, reports: Reports, solution: Record | None = None) -> None:
-        from localsus_cli.reports.curve_plot import curve_png  # matplotlib is slow to import
+        from localsus_cli.reports.plots.studies import curve_png  # matplotlib is slow to import
 
         self._write("png", curve_png(self.key, reports, solution))
 
     def write_page(self, reports: Reports, warnings: Sequence[str], solution: Record | None) -> Path:
-        from localsus_cli.reports.curve_page import curve_page
+        from localsus_cli.reports.html.pages import curve_page
 
         return self._write("html", curve_page(self.key, reports, warnings, solution, self.folder))
 

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.reports.combine import name_repeats
-from localsus_cli.reports.files import REPORT_FILE
-from localsus_cli.reports.record import Record
+from localsus_cli.files import job_folders
+from localsus_cli.insights.figures import Record
+from localsus_cli.reports.files import REPORT_FILE, is_finished, output_folder, read_result
 from localsus_cli.reports.repeat import EXAMINED_REPEATS
-from localsus_cli.reports.result import Result, assemble_result
-from localsus_cli.reports.stored import is_finished, job_folders, output_folder, read_result
+from localsus_cli.reports.result import Result, assemble_result, name_repeats
 from localsus_cli.text import quoted
 
 # These say where and how often a repeat runs, not what it gives.

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import PhysicalTrend
@@ -14,11 +15,14 @@ from localsus_cli.surrogates.hyperparameters import (
     POWER_LAW_START,
     START,
     Hyperparameters,
+    Pole,
+    find_pole,
     fit_hyperparameters,
 )
+from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.process import WholeProcess, spread_rows, whole_design_limit
-from localsus_cli.surrogates.projection import curved_directions, pls_fit
-from localsus_cli.surrogates.warping import Pole, find_pole
+
+LINEAR_COMPONENTS = 6
 
 FIT_POINTS = 400  # a fit costs the cube of this
 SETTLED_SIZE = 150  # beyond it a fresh start seldom beats the last optimum
@@ -32,6 +36,28 @@ NEW_COLUMN_SCALE = 0.7
 COLUMN_PENALTY = 0.6
 
 Start = tuple[Tensor, Tensor]  # raw scalars and raw metric
+
+
+def pls_fit(points: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
+    """The direction of a linear fit by PLS, and its residuals."""
+    centred, deviations = points - points.mean(dim=0), targets - targets.mean()
+    rotation = pls_rotation(points, targets, LINEAR_COMPONENTS)
+    scores = centred @ rotation
+    slope = rotation @ (scores.T @ deviations / scores.square().sum(dim=0).clamp_min(1e-300))
+    return normalize(slope, dim=0), deviations - centred @ slope
+
+
+def curved_directions(points: Tensor, residuals: Tensor) -> list[Tensor]:
+    """The directions along which the residuals bend down most and up most.
+
+    PLS is blind to symmetric effects. They show in the extreme eigenvectors of Σ rᵢ θᵢθᵢᵀ.
+    """
+    # Bounded weights and unit lengths keep a few far points from deciding the directions.
+    weights = (residuals / (2 * residuals.std().clamp_min(1e-300))).tanh()
+    unit_points = normalize(points, dim=1)
+    moments = unit_points.T @ ((weights - weights.mean())[:, None] * unit_points)
+    eigenvectors = torch.linalg.eigh(moments).eigenvectors
+    return [eigenvectors[:, 0], eigenvectors[:, -1]]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The covariance of the default surrogate, written out for fast prediction.
 
-    constant + a cubic in each input + a line in its physical value + Matérn 5/2 + Matérn 1/2 + nugget
+constant + a cubic in each input + a line in its physical value + Matérn 5/2 + Matérn 1/2 + nugget
 
 The polynomial part is a trend. The Matérn parts share one metric; the rough one takes up kinks and jumps.
 """

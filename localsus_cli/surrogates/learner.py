@@ -1,17 +1,66 @@
-"""Keeps a surrogate up to date with a growing design, and honest about its errors."""
+"""Keeps the surrogate of one output or one region up to date, with a record of its errors on unseen runs."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import PhysicalTrend
 from localsus_cli.surrogates.choice import KernelChoice
-from localsus_cli.surrogates.record import TrackRecord, widening_for
-from localsus_cli.surrogates.surrogate import Surrogate
+from localsus_cli.surrogates.hyperparameters import Hyperparameters
+from localsus_cli.surrogates.process import Surrogate
 
 REFIT_GROWTH = 1.25
 SURPRISE = 5.0  # standard deviations; an error this large brings a refit forward
 SURPRISED_REFIT_GROWTH = 1.08
 STAND_IN_GAP = 100.0  # values this many times beyond all others mark diverged runs
+
+
+class Predictor(Protocol):
+    def predict(self, points: Array) -> tuple[Array, Array]: ...
+
+    def unwarp(self, warped: Array) -> Array: ...
+
+
+def widening_for(errors: Array) -> float:
+    """The factor, one at least, that would put four in five standardised errors inside their 80% band."""
+    return max(1.0, float(np.quantile(errors, 0.8, method="lower")) / 1.28) if len(errors) else 1.0
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    rows: Array = field(default_factory=lambda: np.empty((0, 3)))  # mean, deviation and truth, in units of g
+
+    @property
+    def mean(self) -> Array:
+        return self.rows[:, 0]
+
+    @property
+    def std(self) -> Array:
+        return self.rows[:, 1]
+
+    @property
+    def truth(self) -> Array:
+        return self.rows[:, 2]
+
+    def extended(self, surrogate: Predictor, points: Array, values: Array) -> "TrackRecord":
+        mean, deviation = surrogate.predict(points)
+        half_band = (surrogate.unwarp(mean + deviation) - surrogate.unwarp(mean - deviation)) / 2
+        rows = np.column_stack([surrogate.unwarp(mean), np.maximum(half_band, 1e-300), values])
+        return TrackRecord(np.concatenate([self.rows, rows]))
+
+    def latest(self, count: int) -> "TrackRecord":
+        return TrackRecord(self.rows[-max(count, 1) :])
+
+    def survival(self) -> float:
+        """The share of foreseen failures that didn't end as a crash counted safe, by Jeffreys's rule."""
+        outcomes = self.truth[self.mean <= 0]
+        return 1 - (int(np.isposinf(outcomes).sum()) + 0.5) / (len(outcomes) + 1)
+
+    def foresaw_failure(self) -> bool:
+        return bool(((self.mean <= 0) & (self.truth <= 0)).any())
 
 
 def sign_only(values: Array) -> Mask:
@@ -117,3 +166,30 @@ class Learner:
         training = self.values.copy()
         training[hidden] = np.where(self.values[hidden] <= 0, -sizes, sizes)
         return training
+
+
+def signed_distances(points: Array, inside: Mask) -> Array:
+    """About how far each point is from the boundary, negative inside. Unlike a label, it has no jump."""
+    gaps = cdist(points[inside], points[~inside])
+    inner, outer = gaps.min(axis=1), gaps.min(axis=0)
+    distances = np.empty(len(points))
+    # The nearest point of the other kind lies beyond the boundary, by about half its own gap.
+    distances[inside] = outer[gaps.argmin(axis=1)] / 2 - inner
+    distances[~inside] = outer - inner[gaps.argmin(axis=0)] / 2
+    return distances
+
+
+class RegionFit:
+    def __init__(self) -> None:
+        self._choice = KernelChoice()
+        self._hyperparameters: Hyperparameters | None = None
+        self._fitted_size = 0
+
+    def update(self, points: Array, inside: Mask) -> Surrogate | None:
+        """At or below zero inside. None unless there are points of both kinds."""
+        if inside.all() or not inside.any() or not (distances := signed_distances(points, inside)).any():
+            return None
+        if self._hyperparameters is None or is_refit_due(len(points), self._fitted_size, surprised=True):
+            self._hyperparameters = self._choice.refit(points, distances, surprised=False)
+            self._fitted_size = len(points)
+        return Surrogate(self._hyperparameters, points, distances)

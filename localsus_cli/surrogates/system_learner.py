@@ -4,12 +4,18 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Composition, Observations, no_observations
-from localsus_cli.criteria.scaling import margin_scales
-from localsus_cli.surrogates.learner import SURPRISE, Learner, sign_only, stand_ins, varies
-from localsus_cli.surrogates.output_models import OutputModels
-from localsus_cli.surrogates.record import TrackRecord, widening_for
-from localsus_cli.surrogates.regions import RegionFit
-from localsus_cli.surrogates.shared import SharedFit
+from localsus_cli.criteria.system import margin_scales
+from localsus_cli.surrogates.learner import (
+    SURPRISE,
+    Learner,
+    RegionFit,
+    TrackRecord,
+    sign_only,
+    stand_ins,
+    varies,
+    widening_for,
+)
+from localsus_cli.surrogates.output_models import OutputModels, SharedFit
 from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 MOST_OWN_FITS = 6

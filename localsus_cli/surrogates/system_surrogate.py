@@ -6,10 +6,9 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations
-from localsus_cli.criteria.scaling import margin_scales
-from localsus_cli.criteria.system import Outcome, joined_outcomes
+from localsus_cli.criteria.system import Outcome, joined_outcomes, margin_scales
 from localsus_cli.surrogates.output_models import OutputModels, Process
-from localsus_cli.surrogates.surrogate import Surrogate
+from localsus_cli.surrogates.process import Surrogate
 
 CHUNK_NUMBERS = 2**20
 SCALING_POINTS = 400

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.sweep import DIMENSION, EXAMPLE, plan_sweep
+from localsus_cli.studies.bench_grid import DIMENSION, EXAMPLE, plan_sweep
 from tests.programs import wait_until
 from tests.support import LOCALSUS, localsus
 

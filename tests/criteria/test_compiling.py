@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli import ConfigError
-from localsus_cli.config.responses import build_criteria
-from localsus_cli.criteria.scaling import margin_scales
-from localsus_cli.models.expression import parse_expression, parse_vector_expression
-from localsus_cli.models.steps import run_steps
+from localsus_cli.config.model.responses import build_criteria
+from localsus_cli.criteria.system import margin_scales
+from localsus_cli.expressions.expression import parse_expression, parse_vector_expression
+from localsus_cli.expressions.operations import run_steps
 
 COLUMNS = ["a", "b", "v[0]", "v[1]", "v[2]"]
 POINTS = np.random.default_rng(0).standard_normal((50, len(COLUMNS)))

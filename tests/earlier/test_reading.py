@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from localsus_cli import ConfigError, ModelError
-from localsus_cli.earlier.from_table import read_table
+from localsus_cli.evaluation.earlier.reading import read_table
 from localsus_cli.evaluation.runs import Signature
 from tests.analyses import Case
 from tests.bar import INPUTS, Bar, checks, columns_of_runs, write_table

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
-from localsus_cli.earlier.agreement import disagreeing
-from localsus_cli.earlier.from_table import read_table
+from localsus_cli.evaluation.earlier.agreement import disagreeing
+from localsus_cli.evaluation.earlier.reading import read_table
 from localsus_cli.evaluation.runs import Run, Signature
 from tests.bar import INPUTS, Bar, checks, columns_of_runs, exact, files_in, write_table
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli.errors import ModelError
-from localsus_cli.evaluation.cpus import available_cpus
 from localsus_cli.evaluation.failures import checked_formula
 from localsus_cli.evaluation.gate import Gate
+from localsus_cli.models.processes import available_cpus
 
 coordinates = st.sampled_from([0.0, -0.0, 1.0, -1.0, 1 + 1e-15])
 rounds = st.lists(st.lists(st.tuples(coordinates, coordinates), max_size=6), max_size=6)

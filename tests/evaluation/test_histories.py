@@ -7,13 +7,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.config.responses import build_g
-from localsus_cli.evaluation.journal import Journal
+from localsus_cli.config.model.responses import build_g
+from localsus_cli.evaluation.journal.replay import runs_of_other_questions
+from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
-from localsus_cli.evaluation.reuse import runs_of_other_questions
 from localsus_cli.evaluation.runs import Signature
-from localsus_cli.inputs.joint import Inputs, Variable
-from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.variable import Variable
 from localsus_cli.models.contract import Evaluation
 from tests.bar import read_table
 

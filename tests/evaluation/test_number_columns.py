@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.evaluation.number_columns import read_columns
+from localsus_cli.tables.columns import read_columns
 
 CLEAN = "cube,strength\nA,34.5\nB,41\nC,38.25\n"
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli import ConfigError
-from localsus_cli.evaluation.journal import Journal
+from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
 from localsus_cli.inputs.joint import standard_normal_inputs
 from localsus_cli.models.contract import Evaluation

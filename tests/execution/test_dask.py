@@ -11,7 +11,7 @@ import distributed
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse, sweep_over
-from localsus_cli.evaluation import cluster
+from localsus_cli.workers import dask_client
 from tests.analyses import Case, outcome, unbroken
 from tests.programs import is_running, script, wait_until
 from tests.support import NORMAL
@@ -155,7 +155,7 @@ def test_a_killed_worker_and_then_a_lost_scheduler_lose_nothing(tmp_path):
 
 
 def test_a_missing_scheduler_file_is_named(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.1)
+    monkeypatch.setattr(dask_client, "CONNECT_SECONDS", 0.1)
     with pytest.raises(ConfigError, match=r"absent\.json is missing"):
         Case(tmp_path, cluster={"scheduler_file": "absent.json"}).run()
 

@@ -8,7 +8,7 @@ import socket
 import pytest
 
 from localsus_cli import ConfigError
-from localsus_cli.evaluation import lock
+from localsus_cli.execution import lock
 from localsus_cli.reports.merge import find_jobs, merge_jobs
 from tests.analyses import Case, outcome, unbroken
 from tests.support import localsus

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
-from localsus_cli.evaluation import lock
+from localsus_cli.execution import lock
 from localsus_cli.reports import files
 from tests.analyses import Case, outcome, unbroken
 from tests.bar import ANOTHER_CPU, Bar, files_in

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from localsus_cli import ConfigError, ModelError
 from localsus_cli.config.load import load_config
-from localsus_cli.evaluation import dialects, jobs
+from localsus_cli.workers import job_queue
 from tests.analyses import Case
 from tests.programs import script
 from tests.support import ROOT
@@ -80,12 +80,12 @@ def test_the_manuals_example_in_each_schedulers_syntax(kind, submitted):
     ],
 )
 def test_walltimes(kind, given, native):
-    assert dialects.native_walltime(kind, given) == native
+    assert job_queue.native_walltime(kind, given) == native
 
 
 @given(st.integers(0, 999), st.integers(0, 99), st.integers(0, 99))
 def test_lsf_gets_the_whole_time_and_under_a_minute_more(hours, minutes, seconds):
-    whole, part = map(int, dialects.native_walltime("lsf", f"{hours}:{minutes}:{seconds}").split(":"))
+    whole, part = map(int, job_queue.native_walltime("lsf", f"{hours}:{minutes}:{seconds}").split(":"))
     assert 0 <= 3600 * (whole - hours) + 60 * (part - minutes) - seconds < 60
 
 
@@ -156,7 +156,7 @@ def test_a_job_that_never_starts_is_noticed_and_cancelled(tmp_path, stand_in, ki
 
 
 def test_a_queue_that_stays_busy_stops_the_analysis_so_that_it_resumes(tmp_path, stand_in, monkeypatch):
-    monkeypatch.setattr(jobs, "_PAUSES_AFTER_REFUSALS", (0.0,) * 4)
+    monkeypatch.setattr(job_queue, "_PAUSES_AFTER_REFUSALS", (0.0,) * 4)
     stand_in("sbatch", "echo 'Socket timed out on send/recv operation' >&2; exit 1")
     with pytest.raises(ModelError, match=r"(?s)5 times in a row.*Socket timed out.*resumes"):
         Case(tmp_path, cluster={"slurm": OPTIONS}).run()

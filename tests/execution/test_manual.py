@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli import ConfigError, PendingPoints, analyse
-from localsus_cli.evaluation.spreadsheet import is_rounding_of, readings
+from localsus_cli.tables.spreadsheet import is_rounding_of, readings
 from tests.analyses import Case, g, outcome, unbroken
 from tests.bar import ANOTHER_CPU, read_table
 from tests.support import FIXTURES, NORMAL, ROOT, localsus

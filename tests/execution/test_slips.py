@@ -9,8 +9,8 @@ import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse, sweep_over
 from localsus_cli.config.load import load_config
-from localsus_cli.evaluation.answers import Answer
 from localsus_cli.reports.merge import find_jobs, merge_jobs
+from localsus_cli.workers.pending_rows import Answer
 from tests.support import NORMAL
 
 SMALL = {"inputs": {"a": NORMAL, "b": NORMAL}, "method": "standard", "samples_per_level": 100}

@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from localsus_cli import ConfigError, PendingPoints, analyse
-from localsus_cli.reports.stored import read_result
+from localsus_cli.reports.files import read_result
 from tests.bar import INPUTS, Bar, checks, exact, files_in, read_table, write_table
 from tests.support import FIXTURES
 

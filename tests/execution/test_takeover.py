@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from localsus_cli.evaluation import lock
+from localsus_cli.execution import lock
 
 # A host whose kernel locks hold for itself only. It confirms once per line that it reads.
 FIRST = """

@@ -12,8 +12,8 @@ import psutil
 import pytest
 
 from localsus_cli import ConfigError, ModelError, analyse
-from localsus_cli.evaluation import child
-from localsus_cli.evaluation.cpus import available_cpus
+from localsus_cli.models.processes import available_cpus
+from localsus_cli.workers import processes
 from tests.analyses import Case, g, outcome, unbroken
 from tests.programs import is_running, script, wait_until
 from tests.support import NORMAL, ROOT
@@ -61,7 +61,7 @@ def test_a_formulas_processes_end_with_the_command(tmp_path, number):
 
 @pytest.fixture
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(child, "_PAUSES_AFTER_KILLS", (0.0, 0.0))
+    monkeypatch.setattr(processes, "_PAUSES_AFTER_KILLS", (0.0, 0.0))
 
 
 @pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
@@ -94,17 +94,17 @@ def test_a_call_that_is_always_killed_is_blamed_after_it_ran_alone(tmp_path, no_
         time.sleep(0.5)
         note("done")
 
-    with contextlib.closing(child.Children(function)) as children, ThreadPoolExecutor() as background:
+    with contextlib.closing(processes.Children(function)) as children, ThreadPoolExecutor() as background:
         modest = background.submit(children.call, "modest")
         wait_until(log.exists)
-        with pytest.raises(child.ChildDied, match=r"SIGKILL.*3 times in a row"):
+        with pytest.raises(processes.ChildDied, match=r"SIGKILL.*3 times in a row"):
             children.call("greedy")
         modest.result()
     assert log.read_text().split() == ["modest", "greedy", "greedy", "done", "greedy"]
 
 
 def test_a_process_that_cannot_start_is_no_failed_run(monkeypatch):
-    monkeypatch.setattr(child, "_START", "raise SystemExit(1)")
+    monkeypatch.setattr(processes, "_START", "raise SystemExit(1)")
     with pytest.raises(ModelError, match=r"could not start.*status 1"):
         analyse(lambda x: 3 - x[0], inputs={"u": NORMAL}, on_error="fail", workers=2, **SMALL)
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from localsus_cli.inputs.joint import Inputs, Variable
-from localsus_cli.inputs.marginals import make_marginal
-from localsus_cli.inputs.nataf import CorrelationError
+from localsus_cli.inputs.dependence.nataf import CorrelationError
+from localsus_cli.inputs.distributions.marginal import make_marginal
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.variable import Variable
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

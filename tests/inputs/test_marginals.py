@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import special
 
-from localsus_cli.inputs.families import FAMILIES
-from localsus_cli.inputs.fits import ParameterError
-from localsus_cli.inputs.marginals import make_marginal
+from localsus_cli.inputs.distributions.conversions import ParameterError
+from localsus_cli.inputs.distributions.families import FAMILIES
+from localsus_cli.inputs.distributions.marginal import make_marginal
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

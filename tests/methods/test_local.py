@@ -9,8 +9,8 @@ from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.local import explorer, messages
 from localsus_cli.methods.local.correction import correct, draw_checks
 from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.pool import Sampler
 from localsus_cli.methods.local.run import run_local
-from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.models.benchmarks import make_benchmark
 from localsus_cli.surrogates.threads import single_thread
 from tests.methods.running import assert_near, estimate

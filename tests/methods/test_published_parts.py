@@ -8,15 +8,13 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from localsus_cli.evaluation.gate import Gate
-from localsus_cli.methods.published.design import Design
+from localsus_cli.methods.published.approximation import Design
 from localsus_cli.methods.published.fixes import LevelFix
-from localsus_cli.methods.published.kernel import fit_shared_scales
-from localsus_cli.methods.published.neighbourhoods import neighbourhood_size
-from localsus_cli.methods.published.projection import unseen_error
+from localsus_cli.methods.published.local_models import fit_shared_scales
+from localsus_cli.methods.published.neighbourhoods import neighbourhood_size, unseen_error
 from localsus_cli.methods.published.refiner import Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
-from localsus_cli.methods.published.start import latin_hypercube
-from localsus_cli.methods.published.step import local_step, random_refinement_chance
+from localsus_cli.methods.published.step import latin_hypercube, local_step, random_refinement_chance
 from localsus_cli.sampling.subset import choose_threshold
 from localsus_cli.surrogates.threads import single_thread
 

@@ -8,10 +8,9 @@ import pytest
 from benchmarks.special_cases import CASES, plane
 from benchmarks.studies import lognormal
 from localsus_cli import ModelError, analyse
-from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.contract import MethodSettings, enough_cov
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.registry import WRONG_SIGN
-from localsus_cli.methods.stopping import enough_cov
 from tests.answers import assert_holds, normals, tail
 from tests.support import NORMAL
 

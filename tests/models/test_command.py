@@ -8,7 +8,7 @@ import pytest
 
 from localsus_cli.config.fields import SettingError
 from localsus_cli.errors import ModelError
-from localsus_cli.models import decks
+from localsus_cli.models.command import deck
 from tests.programs import build, evaluate, script
 
 RESULT = {"outputs": {"r": {"file": "result.txt"}}, "g": "3 - r"}
@@ -86,7 +86,7 @@ def test_a_stale_result_is_never_read(tmp_path, keys):
 
 
 def test_a_deck_keeps_its_layout_and_the_originals_are_safe(tmp_path, monkeypatch):
-    monkeypatch.setattr(decks, "LARGEST_COPY_BYTES", 100)
+    monkeypatch.setattr(deck, "LARGEST_COPY_BYTES", 100)
     script(tmp_path / "case/run", "echo 0 > case/mesh; test -L case/big && cat case/system/dict dict")
     (tmp_path / "case/system").mkdir()
     (tmp_path / "case/system/dict").write_text("{{2*u}}\n")

@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from localsus_cli.config.build import build_inputs, build_model
+from localsus_cli.config.build import build_model
+from localsus_cli.config.inputs.build import build_inputs
 from localsus_cli.config.load import load_config
-from localsus_cli.config.program_keys import CommandSettings
-from localsus_cli.config.programs import build_program
-from localsus_cli.inputs.joint import Inputs, Variable
-from localsus_cli.inputs.marginals import Marginal
+from localsus_cli.config.model.build import build_program
+from localsus_cli.config.model.keys import CommandSettings
+from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.variable import Variable
 from tests.programs import build, evaluate, script
 from tests.support import NORMAL, ROOT
 

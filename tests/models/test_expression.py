@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.models.expression import parse_expression
-from localsus_cli.models.tokens import ExpressionError
+from localsus_cli.expressions.expression import parse_expression
+from localsus_cli.expressions.grammar import ExpressionError
 
 # What other tests leave to the garbage collector, such as Dask's key files, may be found during these.
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from localsus_cli.models import outputs
 from localsus_cli.models.attempts import RunFailed
-from localsus_cli.models.outputs import EveryMatch, JsonKey, LastLine, LastMatch
-from localsus_cli.models.tables import Column
+from localsus_cli.models.command import readers
+from localsus_cli.models.command.readers import EveryMatch, JsonKey, LastLine, LastMatch
+from localsus_cli.models.command.table_reader import Column
 
 NGSPICE = """Node                Voltage
 ----                -------
@@ -238,10 +238,10 @@ def test_full_fortran_fields_are_read_back(tmp_path_factory, rows):
 
 @pytest.mark.parametrize("reader", [LastLine(), LastMatch(r"^(5\S+)"), Column(1, "max")])
 def test_the_line_is_counted_from_the_start_of_a_long_file(find, tmp_path, monkeypatch, reader):
-    monkeypatch.setattr(outputs, "WINDOW_BYTES", 256)
-    monkeypatch.setattr(outputs, "MATCH_BYTES", 64)
+    monkeypatch.setattr(readers, "WINDOW_BYTES", 256)
+    monkeypatch.setattr(readers, "MATCH_BYTES", 64)
     found = find(reader, "1.5\n" * 999 + "5.5\n\n")
-    assert (found.value, outputs.line_number(tmp_path / "out", found.line, found.offset), found.text) == (
+    assert (found.value, readers.line_number(tmp_path / "out", found.line, found.offset), found.text) == (
         5.5,
         1000,
         "5.5",

@@ -9,13 +9,14 @@ import numpy as np
 import pytest
 
 from localsus_cli.config.fields import SettingError
-from localsus_cli.config.program_keys import CommandSettings
-from localsus_cli.config.programs import build_program
-from localsus_cli.config.responses import build_g
-from localsus_cli.evaluation.callables import CallableModel
-from localsus_cli.inputs.joint import Inputs, Variable
-from localsus_cli.inputs.marginals import Marginal
-from localsus_cli.models.jacobians import cheaper_route
+from localsus_cli.config.model.build import build_program
+from localsus_cli.config.model.keys import CommandSettings
+from localsus_cli.config.model.responses import build_g
+from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.variable import Variable
+from localsus_cli.models.python.function import CallableModel
+from localsus_cli.models.umbridge import cheaper_route
 from tests.programs import build, evaluate, script
 
 NAMES = ["a", "b", "c"]

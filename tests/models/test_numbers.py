@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.models.numbers import parse_number, parse_printed_number
+from localsus_cli.tables.numbers import parse_number, parse_printed_number
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 

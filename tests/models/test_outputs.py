@@ -1,9 +1,9 @@
 import pytest
 
-from localsus_cli.models import outputs
 from localsus_cli.models.attempts import RunFailed
-from localsus_cli.models.outputs import JsonKey, LastLine, LastMatch
-from localsus_cli.models.tables import Column
+from localsus_cli.models.command import readers
+from localsus_cli.models.command.readers import JsonKey, LastLine, LastMatch
+from localsus_cli.models.command.table_reader import Column
 
 TIP = LastMatch(r"^tip = (\S+)$")
 HISTORY = b"Solver 2.1, build 7\n# time hoop\n0 1.0\n1 3.0D+00\n\n2 2.0\ndone\n"
@@ -83,8 +83,8 @@ def test_never_a_wrong_number(read, reader, data, cause):
 
 
 def test_a_match_is_whole_wherever_the_windows_are_cut(read, monkeypatch):
-    monkeypatch.setattr(outputs, "WINDOW_BYTES", 256)
-    monkeypatch.setattr(outputs, "MATCH_BYTES", 64)
+    monkeypatch.setattr(readers, "WINDOW_BYTES", 256)
+    monkeypatch.setattr(readers, "MATCH_BYTES", 64)
     for shift in range(500):
         head = b"tip = 1\n" + b"log\n" * 99 + b"tip = 123456\n"
         assert read(TIP, head + (b"wingtip = 9\n" * 50)[:shift]) == 123456

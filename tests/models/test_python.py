@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from localsus_cli.config.fields import SettingError
-from localsus_cli.models.environment import THREAD_LIMITS
-from localsus_cli.models.functions import call_function
+from localsus_cli.models.processes import THREAD_LIMITS
+from localsus_cli.models.python.calling import call_function
 from tests.programs import build, evaluate
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from localsus_cli.analysis import analyse
 from localsus_cli.config.fields import SettingError
-from localsus_cli.config.responses import build_g
+from localsus_cli.config.model.responses import build_g
 from localsus_cli.errors import ConfigError
-from localsus_cli.evaluation.callables import CallableModel
+from localsus_cli.models.python.function import CallableModel
 from tests.programs import build, evaluate, script
 from tests.support import NORMAL
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.models.templates import TemplateError, parse_template
+from localsus_cli.models.command.deck import TemplateError, parse_template
 
 NAMES = ["E", "σ_y", "x[0]", "x[1]", "é"]
 POINT = np.array([2.1e11, 1 / 3, -1.5, 2.0, 7.0])

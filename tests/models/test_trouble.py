@@ -17,8 +17,8 @@ import pytest
 from localsus_cli.analysis import analyse
 from localsus_cli.config.fields import SettingError
 from localsus_cli.errors import ModelError
-from localsus_cli.evaluation.callables import CallableModel
 from localsus_cli.models import patience, processes
+from localsus_cli.models.python.function import CallableModel
 from tests.programs import build, evaluate, script, wait_until
 from tests.support import NORMAL
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from localsus_cli.methods.contract import Predictions
-from localsus_cli.reports.combine import name_repeats, summarise
+from localsus_cli.reports.result import name_repeats, summarise
 from tests.estimates import estimate_of, not_reached, result_of
 
 TRIALS = 400

@@ -9,9 +9,8 @@ from scipy import stats
 from localsus_cli.analysis import analyse
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.contract import LevelSummary
-from localsus_cli.reports.files import write_reports
-from localsus_cli.reports.stored import read_result
-from localsus_cli.reports.tables import csv_text
+from localsus_cli.reports.csv_tables import csv_text
+from localsus_cli.reports.files import read_result, write_reports
 from tests.estimates import beyond_planes, estimate_of, result_of
 from tests.support import NORMAL
 

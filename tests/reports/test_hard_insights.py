@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from localsus_cli.analysis import analyse
-from localsus_cli.reports.wording import insight_lines
+from localsus_cli.reports.text.explanations import insight_lines
 from tests.estimates import by_rejection
 from tests.support import NORMAL
 

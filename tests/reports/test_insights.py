@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from localsus_cli.insights.weighting import distinct, subsample, take
 from localsus_cli.methods.contract import WeightedSamples
-from localsus_cli.reports.weighted import distinct, subsample, take
 from tests.estimates import beyond_planes, estimate_of, insights_of, result_of, samples_of
 from tests.support import NORMAL
 

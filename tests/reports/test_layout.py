@@ -11,8 +11,7 @@ import pytest
 import yaml
 
 from localsus_cli.analysis import analyse
-from localsus_cli.reports.page import write_page
-from localsus_cli.reports.settings_text import settings_text
+from localsus_cli.reports.html.pages import settings_text, write_page
 from tests.estimates import estimate_of, result_of
 from tests.support import NORMAL
 

@@ -10,7 +10,7 @@ import pytest
 
 from localsus_cli.analysis import analyse
 from localsus_cli.methods.contract import Predictions
-from localsus_cli.reports.page import write_page
+from localsus_cli.reports.html.pages import write_page
 from tests.estimates import beyond_planes, estimate_of, not_reached, result_of
 from tests.support import NORMAL
 

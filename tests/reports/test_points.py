@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from localsus_cli.analysis import analyse
 from localsus_cli.criteria.system import NO_ENTRY, Outcome
 from localsus_cli.methods.contract import Evaluated, WeightedSamples
-from localsus_cli.reports.wording import insight_lines
+from localsus_cli.reports.text.explanations import insight_lines
 from tests.estimates import beyond_planes, by_rejection, estimate_of, result_of, samples_of
 from tests.support import NORMAL
 

@@ -11,14 +11,14 @@ from scipy import stats
 
 from localsus_cli.analysis import analyse
 from localsus_cli.cli.app import app
-from localsus_cli.cli.summary import present
+from localsus_cli.cli.output.summary import present
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.contract import CriterionEstimate
-from localsus_cli.reports import numerals
+from localsus_cli.reports.csv_tables import runs_table
 from localsus_cli.reports.merge import merge_jobs
 from localsus_cli.reports.result import assemble_result
-from localsus_cli.reports.running import write_status
-from localsus_cli.reports.tables import runs_table
+from localsus_cli.reports.status import write_status
+from localsus_cli.reports.text import numerals
 from tests.estimates import estimate_of, not_reached, result_of
 from tests.support import FIXTURES, NORMAL
 

@@ -4,9 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from localsus_cli.sampling.importance import normalised, sample_in_subspace, systematic_draws, thin
 from localsus_cli.sampling.intervals import binomial_interval, log_interval, upper_bound
-from localsus_cli.sampling.mixture import sample_in_subspace
-from localsus_cli.sampling.resampling import normalised, systematic_draws, thin
 from localsus_cli.sampling.subset import Response, choose_threshold, strata, subset_simulation
 
 

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
+from localsus_cli.surrogates.choice import curved_directions, pls_fit
+from localsus_cli.surrogates.hyperparameters import Warp, find_pole
 from localsus_cli.surrogates.learner import Learner, sign_only
 from localsus_cli.surrogates.pls import pls_rotation
-from localsus_cli.surrogates.projection import curved_directions, pls_fit
-from localsus_cli.surrogates.warping import Warp, find_pole
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 

@@ -8,7 +8,7 @@ from gpytorch.kernels import LinearKernel, MaternKernel, RBFKernel, ScaleKernel
 from numpy.polynomial.hermite_e import hermevander
 
 from localsus_cli.surrogates import process
-from localsus_cli.surrogates.gradients import CholeskyOperator, PairwiseDistances
+from localsus_cli.surrogates.fitting import CholeskyOperator, PairwiseDistances
 from localsus_cli.surrogates.hyperparameters import START, SurrogateModel
 from localsus_cli.surrogates.kernel import Kernel
 from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky

@@ -8,8 +8,8 @@ from scipy import special
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.local.pool import Pool
-from localsus_cli.sampling.resampling import systematic_draws
-from localsus_cli.surrogates.record import widening_for
+from localsus_cli.sampling.importance import systematic_draws
+from localsus_cli.surrogates.learner import widening_for
 
 PRIOR_MISSES = 3.0  # the forecast stands until the checks hold more evidence than this
 

@@ -11,8 +11,8 @@ from localsus_cli.methods.contract import Inheritance, WeightedSamples
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.study import Study
-from localsus_cli.sampling.resampling import normalised, systematic_draws
-from localsus_cli.surrogates.regions import RegionFit
+from localsus_cli.sampling.importance import normalised, systematic_draws
+from localsus_cli.surrogates.learner import RegionFit
 
 MOST_CALLS = 200
 BATCH = 10
@@ -31,7 +31,7 @@ def crashed_probability(
         return pf * _crashed_share(runs.take(runs.values <= 0), failures, explorer.study.learner.composition)
     if not np.isposinf(runs.values).any():
         return 0.0
-    if learner := explorer.troubles.without_crashes:
+    if learner := explorer.faults.without_crashes:
         return max(explorer.sampler.quick(learner.trained()).probability - pf, 0.0)
     return _weigh_region(explorer, runs, pf)
 

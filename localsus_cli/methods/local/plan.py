@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from localsus_cli.methods.contract import MethodSettings
-from localsus_cli.methods.stopping import enough_cov
+from localsus_cli.methods.contract import MethodSettings, enough_cov
 
 DEFAULT_TARGET_COV = MethodSettings.target_cov
 FEWEST_CHECKS = 8

@@ -1,18 +1,31 @@
 """A weighted sample of the whole space, dense where the surrogate fails or doubts. It costs no model call."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.sampling.resampling import normalised
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.sampling.importance import normalised, sample_in_subspace, systematic_draws, thin
+from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
+from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 DEFENSIVE_SHARE = 0.2
 FEW_POINTS = 12
 SMALLEST_PROBABILITY = 1e-20
+
+MOST_DIRECTIONS = 10  # in more, the mixture's weights grow too uneven
+GRADIENT_POINTS = 64
+CENTRES = 32
+QUICK_MIXTURE_SAMPLES = 4000
+MIXTURE_SAMPLES = 12_000
+SUBSET_SAMPLES = 4000
+KEPT_POINTS = 3000
+MOST_REPLICATES = 25  # at the default target_cov; it bounds the method's own time
+POINTS_PER_CHECK = 6  # so that the pool's own noise adds little to a correction's
 
 
 @dataclass(frozen=True)
@@ -82,3 +95,108 @@ def merge(pools: list[Pool]) -> Pool:
         sum(pool.probability for pool in pools) / len(pools),
         sum(pool.variance for pool in pools) / len(pools) ** 2,
     )
+
+
+class Sampler:
+    def __init__(self, generator: np.random.Generator, plan: Plan) -> None:
+        self.generator = generator
+        self.plan = plan
+        self.settings = plan.settings
+        self.levels: list[Level] = []  # of the latest subset simulation
+
+    def quick(self, surrogate: SystemSurrogate) -> Pool:
+        """Enough to see where the doubt lies."""
+        pool = self.from_subsets(surrogate, self.settings.samples_per_level)
+        basis = self.active_directions(surrogate, pool)
+        if basis is None:
+            return pool
+        # A first mixture finds what the levels were led away from; the second is centred on all of it.
+        wide = self.from_mixture(surrogate, pool, basis, QUICK_MIXTURE_SAMPLES // 2)
+        return self.from_mixture(surrogate, wide, basis, QUICK_MIXTURE_SAMPLES)
+
+    def precise(self, surrogate: SystemSurrogate, guide: Pool, checks: int) -> Pool:
+        """Independent replicates, until their noise is well under target and they can serve `checks`."""
+        basis = self.active_directions(surrogate, guide)
+        cov = self.plan.target_cov * (0.4 if basis is None else 0.25)
+        most = math.ceil(MOST_REPLICATES * self.plan.effort)
+        kept = max(round(KEPT_POINTS / self.plan.effort), 500)
+        pools: list[Pool] = []
+        while len(pools) < most:
+            if basis is None:
+                pool = self.from_subsets(surrogate, max(SUBSET_SAMPLES, self.settings.samples_per_level))
+            else:
+                pool = self.from_mixture(surrogate, guide, basis, MIXTURE_SAMPLES)
+            pools.append(self.thinned(pool, kept))
+            noise = math.sqrt(sum(each.variance for each in pools))
+            precise = noise <= cov * sum(each.probability for each in pools)
+            if precise and len(pools) >= max(2, POINTS_PER_CHECK * checks / kept):
+                break
+        return merge(pools)
+
+    def active_directions(self, surrogate: SystemSurrogate, pool: Pool) -> Array | None:
+        """Orthonormal columns along which the surrogate's failures lie, or None if they are too many."""
+        if self.plan.dimension <= MOST_DIRECTIONS:
+            return np.eye(self.plan.dimension)
+        # True failures stand for the modes that the levels were led away from.
+        known = surrogate.failing_points
+        known = known[:: math.ceil(len(known) / GRADIENT_POINTS) or 1]
+        sampled = pool.points[systematic_draws(self.generator, pool.check_shares, GRADIENT_POINTS)]
+        gradients = surrogate.gradient(np.concatenate([sampled, known]))
+        gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
+        _, singular_values, directions = np.linalg.svd(gradients, full_matrices=False)
+        shares = normalised(singular_values**2)[:MOST_DIRECTIONS]
+        if shares.sum() < 0.9:
+            return None
+        return directions[: np.count_nonzero(shares > 0.003)].T
+
+    def from_subsets(self, surrogate: SystemSurrogate, count: int) -> Pool:
+        # The chains follow the mean, which is several times cheaper than the variance.
+        response = Response(surrogate.mean, self.plan.dimension)
+        most_levels = math.ceil(math.log(SMALLEST_PROBABILITY) / math.log(self.settings.p0)) + 1
+        run = subset_simulation(self.generator, response, count, self.settings.p0, most_levels)
+        self.levels = run.levels
+        points, weights, families = [], [], []
+        for height, (samples, weight) in enumerate(reversed(strata(run.levels))):
+            # Levels far above failure add little to the sum, so a part of each stands for it.
+            stride = min(2 ** (height + 1), 8) if len(samples) > 64 else 1
+            kept = samples.take(slice(int(self.generator.integers(stride)), None, stride))
+            points.append(kept.points)
+            weights.append(np.full(len(kept), weight * stride))
+            families.append(kept.ancestors)
+        return predicted_pool(
+            surrogate, np.concatenate(points), np.concatenate(weights), np.concatenate(families), count
+        )
+
+    def from_mixture(self, surrogate: SystemSurrogate, guide: Pool, basis: Array, count: int) -> Pool:
+        shares = normalised(guide.weights * guide.failure_chances) + guide.check_shares
+        centres = guide.points[systematic_draws(self.generator, shares, CENTRES)]
+        points, weights = sample_in_subspace(self.generator, centres, basis, count)
+        return predicted_pool(surrogate, points, weights, np.arange(count), count)
+
+    def thinned(self, pool: Pool, count: int) -> Pool:
+        """Keeps the points that the correction and the report need, in bounded memory."""
+        failing = normalised(pool.weights * pool.failure_chances)
+        every_level = normalised(pool.weights / pool.depths)
+        shares = normalised(pool.check_shares + failing + every_level / 2)
+        rows, weights = thin(self.generator, pool.weights, shares, count)
+        return replace(
+            pool,
+            points=pool.points[rows],
+            weights=weights,
+            mean=pool.mean[rows],
+            deviation=pool.deviation[rows],
+            families=pool.families[rows],
+        )
+
+
+def predicted_pool(
+    surrogate: SystemSurrogate, points: Array, weights: Array, families: Indices, count: int
+) -> Pool:
+    """`count` is the number of families, those that died out included."""
+    pool = Pool(points, weights, *surrogate.predict(points), families, surrogate.survival, 0.0, 0.0)
+    # The rarer outcome has the smaller noise, and certain failure comes out as exactly one.
+    common = weights @ pool.failure_chances > 0.5
+    sums = np.bincount(families, weights * (1 - pool.failure_chances if common else pool.failure_chances))
+    total = float(sums.sum())
+    variance = max(float(sums @ sums) - total**2 / count, 0.0)
+    return replace(pool, probability=1 - total if common else total, variance=variance)

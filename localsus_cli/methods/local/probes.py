@@ -1,4 +1,8 @@
-"""Points that test the surrogate where it is sure of safety, chosen without trusting its variance."""
+"""Points that test the surrogate where it is sure of safety, chosen without trusting its variance.
+
+A surrogate rounds off the tip of a narrow dip, and is then sure that it stays above zero. So this trusts
+only the runs, and the steepest slope that g is seen to have.
+"""
 
 import math
 
@@ -8,10 +12,10 @@ from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.methods.local.pool import Pool
-from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, SURE
+from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
 from localsus_cli.sampling.chains import propose
-from localsus_cli.sampling.resampling import systematic_draws
-from localsus_cli.surrogates.system_learner import SystemLearner
+from localsus_cli.sampling.importance import systematic_draws
+from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
 MIRRORS = 2
 BISECTIONS = 5
@@ -21,6 +25,17 @@ RAREST_PROBED = 1e-12
 CANDIDATES = 600
 PLANES = 2000
 CLEARANCE = 0.35  # of g at the medians
+
+TELLING_SHARE = 0.25  # of P_F: earlier runs must see a mode of this size as surely as fresh probes would
+SLACK = 0.02  # of the planes
+WIDEST_GAP = 1.1  # of the usual distance between fresh probes
+MOST_KNOWN = 3000
+
+HOLLOW_CANDIDATES = 1500
+RIDGE = 1.02  # times the hollow's own height; a surrogate smooths a ridge too
+RIDGE_STEPS = np.linspace(0.15, 0.85, 5)
+STEEP_QUANTILE = 0.95
+STEEPER = 2.0  # than the surrogate, which is smoother than the model
 
 
 def reach_for(probability: float, share: float = MISSABLE_SHARE) -> float:
@@ -155,3 +170,73 @@ def farthest_first(candidates: Array, known: Array, count: int) -> list[int]:
         chosen.append(best)
         gaps = np.minimum(gaps, lengths + lengths[best] - 2 * candidates @ candidates[best])
     return chosen
+
+
+def owed_probes(
+    generator: np.random.Generator, pool: Pool | None, study: Study, count: int, most_credit: float
+) -> Array:
+    """Those of `count` fresh probes that look where no run has, and at least those beyond `most_credit`."""
+    learner, probability = study.learner, pool.probability if pool else 0.0
+    sources = learner.composition.space.sources
+    fresh = outer_probes(generator, pool, learner, count, probability)
+    if len(fresh) < 2:
+        return fresh
+    own, known = (
+        fresh[:, sources],
+        np.concatenate([learner.points[learner.values > 0], study.vouching])[:, sources],
+    )
+    outermost = known[np.argsort(-(known**2).sum(axis=1))[:MOST_KNOWN]]
+    distance, owed = reach_for(probability, TELLING_SHARE), np.zeros(len(fresh), dtype=bool)
+    # A changed input opens the way along its own axis, which is one direction among very many.
+    axes = np.concatenate(unit_axes(len(sources)))
+    for directions in (axes, random_directions(generator, PLANES, len(sources))):
+        directions = directions[is_open(generator, distance * directions, pool, learner)]
+        passes = own @ directions.T >= distance
+        passed = (np.concatenate([outermost, own[owed]]) @ directions.T).max(axis=0, initial=0) >= distance
+        enough = passes.any(axis=0).sum() - SLACK * len(directions)
+        owed[most_passing(passes, passed, count, enough)] = True
+    if not study.has_far_probes:
+        usual = np.median(np.sort(cdist(own, own), axis=1)[:, 1])
+        is_in_gap = cdist(own, known).min(axis=1, initial=np.inf) > WIDEST_GAP * usual
+        owed |= is_in_gap & (np.linalg.norm(own, axis=1) < distance)
+    missing = round(count * (1 - most_credit)) - int(owed.sum())
+    owed[np.flatnonzero(~owed)[: max(missing, 0)]] = True
+    return fresh[owed]
+
+
+def hollows(generator: np.random.Generator, pool: Pool, learner: SystemLearner, count: int) -> Array:
+    """The likeliest points that g could fall to zero at, for all that the runs round them tell."""
+    surrogate, sources = learner.trained(), learner.composition.space.sources
+    runs = learner.runs.take(
+        learner.runs.in_place & np.isfinite(learner.runs.values) & (learner.runs.values > 0)
+    )
+    if not len(sources) or not len(runs):
+        return pool.points[:0]
+    radii = reach_for(pool.probability) * generator.random(HOLLOW_CANDIDATES) ** (1 / len(sources))
+    parts = random_directions(generator, HOLLOW_CANDIDATES, len(sources)) * radii[:, None]
+    points = completed(generator, parts, pool, learner)
+    mean = surrogate.mean(points)
+    slope = STEEPER * np.quantile(_slopes(points[:200], mean[:200], learner), STEEP_QUANTILE)
+    gaps = cdist(parts, runs.points[:, sources]) + 1e-9
+    needed = (surrogate.truth(runs) / gaps).max(axis=1)
+    rows = np.flatnonzero((mean > 0) & (needed < slope))
+    if len(rows) and len(
+        failures := np.concatenate([points[mean <= 0], learner.points[learner.values <= 0]])
+    ):
+        ways = failures[cdist(parts[rows], failures[:, sources]).argmin(axis=1)] - points[rows]
+        ways[:, np.setdiff1d(np.arange(points.shape[1]), sources)] = 0
+        heights = np.max([surrogate.mean(points[rows] + step * ways) for step in RIDGE_STEPS], axis=0)
+        rows = rows[heights > RIDGE * mean[rows]]
+    chosen: list[int] = []
+    while len(rows) and len(chosen) < count:
+        # The surrogate's bottom first, then what the runs leave most open.
+        openness = np.log(np.maximum(needed[rows], 1e-9)) + radii[rows] ** 2 / 16
+        chosen.append(best := rows[np.argmin(openness if chosen else mean[rows])])
+        needed = np.maximum(needed, mean[best] / (np.linalg.norm(parts - parts[best], axis=1) + 1e-9))
+        rows = rows[(needed[rows] < slope) & (rows != best)]
+    return points[chosen]
+
+
+def _slopes(points: Array, mean: Array, learner: SystemLearner) -> Array:
+    steps = 0.1 * np.eye(points.shape[1])[learner.composition.space.sources]
+    return np.linalg.norm([learner.trained().mean(points + step) - mean for step in steps], axis=0) / 0.1

@@ -8,7 +8,7 @@ from scipy import special
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Space
 from localsus_cli.methods.local.pool import Pool
-from localsus_cli.sampling.resampling import systematic_draws
+from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 CANDIDATES = 300

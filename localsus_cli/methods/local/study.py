@@ -1,5 +1,6 @@
-"""One run's true evaluations and the surrogate that they teach."""
+"""One run's true evaluations, its own and those taken over, and the surrogate that they teach."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,66 @@ from scipy import special
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations, Space
 from localsus_cli.errors import ModelError, RunCrashed
-from localsus_cli.methods.contract import LimitState
-from localsus_cli.methods.local import inheritance, messages
+from localsus_cli.methods.contract import Inheritance, LimitState
+from localsus_cli.methods.local import messages
 from localsus_cli.surrogates.subspace import Subspace, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
+MOST_LEARNED = 400  # of each kind, besides two per input; more would only slow every prediction
+MOST_MISTAKEN = 100
+NEAR_SHIFT = 0.3  # of the range that a constant has had, beyond which its value is a new one
+
 FAR_PROBES_FROM_DIMENSION = 4  # from here on, probes lie far beyond any point that matters
 WELL_SAFE = 0.2  # in warped g, whose spread over the design is one; a miss by less is no new mode
+
+
+def is_far(runs: Observations, space: Space) -> Mask:
+    """Beyond any point that matters, as probes are."""
+    return (
+        np.linalg.norm(runs.coordinates[:, : space.dimension], axis=1) > math.sqrt(space.dimension + 25) + 1.5
+    )
+
+
+def sort_out(
+    runs: Observations, space: Space, has_far_probes: bool
+) -> tuple[Observations, Observations, Observations]:
+    """Runs to learn from, far ones that may only blur a surrogate, and those that are to spare."""
+    size = space.dimension
+    far_out = is_far(runs, space) & has_far_probes
+    far_out &= not far_out.all()
+    most = MOST_LEARNED + 2 * size
+    near, far = np.flatnonzero(~far_out), np.flatnonzero(far_out)
+    if len(near) > most:
+        # Half lie nearest to g = 0, and half are spread evenly over the rest.
+        order = near[np.argsort(np.abs(runs.values[near]), kind="stable")]
+        rest = order[most // 2 :]
+        near = np.sort(
+            np.concatenate([order[: most // 2], rest[np.linspace(0, len(rest) - 1, most // 2).astype(int)]])
+        )
+    far = far[-most // 2 :]
+    return runs.take(near), runs.take(far), runs.take(np.setdiff1d(np.arange(len(runs)), [*near, *far]))
+
+
+def most_mistaken(runs: Observations, learner: SystemLearner) -> Observations:
+    """Those that the surrogate puts on the wrong side of g = 0, the worst first."""
+    runs = runs.take(runs.in_place)
+    if learner.surrogate is None or not len(runs):
+        return runs.take(slice(0))
+    mean = learner.surrogate.mean(runs.points)
+    wrong = np.flatnonzero((mean <= 0) != (runs.values <= 0))
+    return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[:MOST_MISTAKEN]])
+
+
+def most_credit(earlier: Inheritance, space: Space) -> float:
+    """The largest share of the probes that earlier runs may replace."""
+    if earlier.is_shared:
+        return 0.0
+    if not space.shifted or not len(earlier.runs):
+        return 1.0
+    # A mode may open as a constant moves on, so runs vouch fully only for the values between theirs.
+    shifts = earlier.runs.coordinates[:, space.dimension :]
+    low, high = shifts.min(axis=0), shifts.max(axis=0)
+    return 1.0 if (np.maximum(low, -high) <= NEAR_SHIFT * (high - low)).all() else 0.5
 
 
 @dataclass(frozen=True)
@@ -43,7 +97,7 @@ class Study:
         self.learner = SystemLearner(composition, self.limit_state.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
         self.unfollowed = earlier.runs.points[:0]  # failures that were taken over, and came as a surprise
-        self.most_credit = inheritance.most_credit(earlier, self.model_space)
+        self.most_credit = most_credit(earlier, self.model_space)
         self.has_unsifted_probes = False
         self._take_in(self._reduced(earlier.runs))
         self.inherited = len(self.learner.runs)
@@ -79,8 +133,8 @@ class Study:
     def seek_subspace(self) -> None:
         """From the gradients of all runs but the far ones that were well safe."""
         runs = self.whole_runs()
-        is_far = inheritance.is_far(runs, self.model_space) & self.has_far_probes
-        subspace = find_subspace(runs.take(~is_far | (runs.values <= 0)), self.model_space)
+        far = is_far(runs, self.model_space) & self.has_far_probes
+        subspace = find_subspace(runs.take(~far | (runs.values <= 0)), self.model_space)
         if subspace or self.subspace:
             self.subspace = subspace
             self.relearn()
@@ -133,10 +187,10 @@ class Study:
             return
         self.vouching = np.concatenate([self.vouching, runs.points[runs.values > 0]])
         self.taken_over += len(runs)
-        near, far, spare = inheritance.sort_out(runs, self.learner.composition.space, self.has_far_probes)
+        near, far, spare = sort_out(runs, self.learner.composition.space, self.has_far_probes)
         self.learner.add(near, typical=False)
         self._take_as_probes(far)
-        self._take_as_probes(inheritance.most_mistaken(spare, self.learner))
+        self._take_as_probes(most_mistaken(spare, self.learner))
 
     def _take_as_probes(self, runs: Observations) -> None:
         placed = runs.take(runs.in_place)

@@ -8,8 +8,8 @@ from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import NO_ENTRY
-from localsus_cli.methods.attribution import Chances, attribute
-from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples
+from localsus_cli.methods.attribution import Chances, attribute, evaluated_failures, in_own_units, outcome_of
+from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples, stopping_notes
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.correction import Correction
 from localsus_cli.methods.local.crashes import crashed_probability
@@ -18,10 +18,8 @@ from localsus_cli.methods.local.plan import FEWEST_SAMPLES
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY
 from localsus_cli.methods.local.probes import RAREST_PROBED
 from localsus_cli.methods.local.study import Study
-from localsus_cli.methods.outcomes import evaluated_failures, in_own_units, outcome_of
-from localsus_cli.methods.stopping import stopping_notes
+from localsus_cli.sampling.importance import normalised
 from localsus_cli.sampling.intervals import binomial_interval, log_interval
-from localsus_cli.sampling.resampling import normalised
 from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 POOR_DOUBT = 1.5  # beyond this the surrogate mistakes about as much as it gets right
@@ -53,8 +51,8 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         failures = rescaled(checked, correction.pf).failing()
     else:
         failures = population.failing()
-    if explorer.troubles.crashes_lie_beyond_failure(study):
-        explorer.troubles.warnings.append(messages.CRASHES_BEYOND_FAILURE)
+    if explorer.faults.crashes_lie_beyond_failure(study):
+        explorer.faults.warnings.append(messages.CRASHES_BEYOND_FAILURE)
     crashed = crashed_probability(explorer, checks, failures, correction.pf)
     record = study.learner.extended_record(checks).latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
     flaws = missed_target(correction.cov, explorer) + list(dict.fromkeys(explorer.caveats))
@@ -62,7 +60,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     low, high = log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5))
     if explorer.traced_in_many_inputs:
         high = min(PARTLY_LEARNED * high, 1.0)
-        explorer.troubles.warnings.append(messages.PARTLY_LEARNED)
+        explorer.faults.warnings.append(messages.PARTLY_LEARNED)
     true_runs = map(
         np.concatenate, zip(study.own_runs(), (correction.points, correction.values), strict=True)
     )
@@ -76,9 +74,9 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         population=population,
         predictions=Predictions(record.mean, record.std, record.truth),
         crashed_probability=crashed,
-        warnings=explorer.troubles.warnings + flaws + doubts,
+        warnings=explorer.faults.warnings + flaws + doubts,
         notes=stopping_notes(explorer.plan.settings, correction.cov, correction.pf) + notes_of(explorer),
-        reliable=not (doubts or explorer.caveats or explorer.troubles.without_crashes),
+        reliable=not (doubts or explorer.caveats or explorer.faults.without_crashes),
         oracle=surrogate.outcome,
         evaluated=evaluated_failures(limit_state, *true_runs),
     )
@@ -173,7 +171,7 @@ def without_surrogate(estimate: Estimate, explorer: Explorer) -> Estimate:
         return with_wider_bound(estimate, explorer)
     missed = missed_target(estimate.cov, explorer)
     status = "imprecise" if missed else estimate.status
-    warnings = [*explorer.troubles.warnings, messages.NO_SURROGATE, *missed, *estimate.warnings]
+    warnings = [*explorer.faults.warnings, messages.NO_SURROGATE, *missed, *estimate.warnings]
     return replace(estimate, status=status, warnings=warnings)
 
 

@@ -1,4 +1,4 @@
-"""The balls of design points that local approximations are fitted to, with PLS in high dimension."""
+"""The balls of design points that approximations are fitted to, with PLS (Algorithm 6) in high dimension."""
 
 import math
 from collections.abc import Iterator
@@ -7,16 +7,40 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from localsus_cli.methods.published.projection import global_rotation, unseen_error
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.surrogates.neighbours import nearest_neighbours, squared_distances
 from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.quadratic import coefficient_count
 
+GLOBAL_COMPONENTS = 20  # the stopping rule never fires where g isn't linear
+FOLDS = 5
+
 BATCH_NUMBERS = 2**20  # in the matrices of one batch of neighbourhoods
 FEWEST_NEIGHBOURS = 5  # enough to leave one out of a parabola
 FEWEST_PLS_NEIGHBOURS = 100  # the paper tries d + 1 from d = 100 only, and fewer fit badly
 TIED_SHARE = 0.25
+
+
+def global_rotation(points: Tensor, values: Tensor, tolerance: float) -> Tensor:
+    return pls_rotation(points, values, min(GLOBAL_COMPONENTS, points.shape[1]), tolerance)
+
+
+def unseen_error(points: Tensor, values: Tensor, tolerance: float) -> float:
+    """How much worse PLS regression does on held-out points than on its own, as a standard deviation.
+
+    With about as many inputs as points it fits any values exactly, which no local fit on its scores can see.
+    """
+    excess = 0.0
+    for fold in range(FOLDS):
+        held = torch.arange(len(values)) % FOLDS == fold
+        scores = points @ global_rotation(points[~held], values[~held], tolerance)
+        scores -= scores[~held].mean(dim=0)
+        centred = values - values[~held].mean()
+        # Scores are orthogonal, so each has its own coefficient.
+        slopes = (centred[~held] @ scores[~held]) / scores[~held].square().sum(dim=0)
+        squares = (centred - scores @ slopes.nan_to_num()).square()
+        excess += float(squares[held].mean() - squares[~held].mean()) / FOLDS
+    return math.sqrt(max(excess, 0.0))
 
 
 def low_dimensional_size(dimension: int) -> int:

@@ -4,8 +4,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.methods.contract import LimitState, Predictions
-from localsus_cli.methods.published.approximation import Approximation, Prediction
-from localsus_cli.methods.published.design import Design
+from localsus_cli.methods.published.approximation import Approximation, Design, Prediction
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.sampling.subset import OutOfCalls
 

@@ -11,8 +11,7 @@ from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, 
 from localsus_cli.methods.published.fixes import LevelFix
 from localsus_cli.methods.published.refiner import Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
-from localsus_cli.methods.published.start import local_start
-from localsus_cli.methods.published.step import local_step, random_refinement_chance
+from localsus_cli.methods.published.step import local_start, local_step, random_refinement_chance
 from localsus_cli.methods.standard import ModelResponse, run_levels
 from localsus_cli.sampling.chains import Samples
 from localsus_cli.sampling.subset import Level

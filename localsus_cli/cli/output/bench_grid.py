@@ -1,0 +1,115 @@
+"""`localsus bench` with lists: every combination, to one table and one plot."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+
+import typer
+
+from localsus_cli.analysis import analyse
+from localsus_cli.cli.output.progress import show_progress
+from localsus_cli.cli.output.summary import NOT_REACHED_EXIT_CODE, labelled, short_path
+from localsus_cli.cli.output.terminal import columns, show, stdout_reserved, warn, write_result
+from localsus_cli.config.settings import Config
+from localsus_cli.errors import ConfigError, Interrupted
+from localsus_cli.execution.events import EventCallback
+from localsus_cli.files import write_atomically
+from localsus_cli.insights.figures import Record
+from localsus_cli.reports.csv_tables import sweep_table, used_settings, varied_keys
+from localsus_cli.reports.files import report_json
+from localsus_cli.reports.text.numerals import counted, percent, probability
+from localsus_cli.studies.bench_grid import describe_case, plan_sweep
+from localsus_cli.studies.cases import Case, finished_report, run_in_turn
+
+TABLE_FILE, PLOT_FILE = "sweep.csv", "sweep.png"
+
+_REPEATS_NAMED = re.compile(r" \([^()]*repeat[^()]*\)$")
+
+
+def sweep(
+    overrides: dict[str, object], lists: dict[str, list[object]], *, html: bool, quiet: bool, as_json: bool
+) -> None:
+    if html:
+        raise ConfigError(
+            "A sweep draws sweep.png. For a case's page, run: localsus report CASE_FOLDER --html"
+        )
+    folder = Path(str(overrides.get("output", "results/sweep"))).expanduser().absolute()
+    configs = plan_sweep(overrides, lists, folder)
+    reports = run_cases(configs, folder, quiet=quiet)
+
+    from localsus_cli.reports.plots.studies import sweep_plot  # matplotlib is slow to import
+
+    write_atomically(folder / PLOT_FILE, sweep_plot(reports))
+    if as_json:
+        write_result(report_json(reports))
+    else:
+        _show(reports, folder)
+    _warn_once_each(configs, reports)
+    if any(report["summary"]["pf"] is None for report in reports):
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def run_cases(configs: Sequence[Config], folder: Path, *, quiet: bool) -> list[Record]:
+    """Run the cases that aren't finished. The table always holds those that are."""
+    (folder / PLOT_FILE).unlink(missing_ok=True)  # it may show another sweep
+
+    def tabulate(reports: dict[int, Record]) -> None:
+        if reports:
+            write_atomically(folder / TABLE_FILE, sweep_table(list(reports.values())))
+
+    with stdout_reserved(), show_progress(quiet) as progress:
+        cases = [
+            Case(_label(config), partial(finished_report, config), partial(_run_case, config, progress))
+            for config in configs
+        ]
+        return run_in_turn(cases, range(len(cases)), tabulate, progress, "case")
+
+
+def _label(config: Config) -> str:
+    return ", ".join(f"{key} {value}" for key, value in describe_case(config).items())
+
+
+def _run_case(config: Config, progress: EventCallback | None) -> Record:
+    try:
+        return analyse(config, progress=progress).report
+    except Interrupted as interruption:
+        interruption.args = ("Interrupted. Finished cases are kept; the same command resumes the sweep.",)
+        raise
+
+
+def _warn_once_each(configs: Sequence[Config], reports: Sequence[Record]) -> None:
+    cases = defaultdict(list)
+    for config, report in zip(configs, reports, strict=True):
+        for warning in report["warnings"]:
+            cases[_REPEATS_NAMED.sub("", warning)].append(config.output.name)
+    for warning, (first, *others) in cases.items():
+        more = f" and {counted(len(others), 'other case')}" if others else ""
+        warn(f"{warning} ({first}{more})")
+
+
+def _show(reports: Sequence[Record], folder: Path) -> None:
+    keys = list(dict.fromkeys(["example", "method", *varied_keys(reports)]))
+    header = [{"samples_per_level": "N", "dimension": "d"}.get(key, key) for key in keys]
+    table = columns(
+        [*header, "status", "P_F", "error", "RMSE", "calls"], (_row(report, keys) for report in reports)
+    )
+    show(
+        table,
+        "",
+        labelled([("Table", short_path(folder / TABLE_FILE)), ("Plot", short_path(folder / PLOT_FILE))]),
+    )
+
+
+def _row(report: Record, keys: Sequence[str]) -> list[str]:
+    case, summary = used_settings(report["config"]), report["summary"]
+    estimate = ["-"] * 3
+    if summary["pf"] is not None:
+        estimate = [
+            probability(summary["pf"]),
+            f"{summary['relative_error']:+.0%}",
+            percent(summary["relative_rmse"]),
+        ]
+    settings = ["-" if case.get(key) is None else str(case[key]) for key in keys]
+    return [*settings, summary["status"], *estimate, f"{summary['calls_mean']:,.0f}"]

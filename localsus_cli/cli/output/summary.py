@@ -1,0 +1,220 @@
+"""A finished analysis, `sweep` or `solve`, to be read at a glance."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import typer
+from rich.console import RenderableType
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from localsus_cli.cli.output.terminal import columns, plain, show, tell, warn, write_result
+from localsus_cli.insights.figures import Record
+from localsus_cli.reports.curve_files import CurveFiles
+from localsus_cli.reports.files import report_json
+from localsus_cli.reports.result import Result
+from localsus_cli.reports.text import explanations, wording
+from localsus_cli.studies.curve import Curve, Solution
+
+NOT_REACHED_EXIT_CODE = 4
+_MOST_CRITERIA = 12
+STATUS_STYLES = {"ok": "green", "imprecise": "bold yellow", "not-reached": "bold red"}
+_VERDICT_STYLES = {"meets": "bold green", "undecided": "bold yellow", "fails": "bold red"}
+
+
+def conclude(result: Result, *, html: bool, as_json: bool) -> None:
+    """End a command that has just written `result` to its output folder."""
+    page = _draw(result) if html else None
+    present(result.report, _folder(result), page, as_json=as_json, variables=result.variables)
+    if result.pf is None:
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def conclude_several(results: list[Result], *, html: bool, as_json: bool) -> None:
+    """The same for several benchmarks, a row each."""
+    for result in results if html else ():
+        _draw(result)
+    if as_json:
+        write_result(report_json([result.report for result in results]))
+    else:
+        header = ["Example", "Status", "P_F", "CoV", "Reference", "Error", "Calls"]
+        place = labelled([("Reports", short_path(_folder(results[0]).parent))])
+        show(columns(header, map(_row, results)), "", place)
+    for result in results:
+        for warning in result.warnings:
+            warn(f"{wording.title(result.report)}: {warning}")
+    if any(result.pf is None for result in results):
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def present(
+    report: Record,
+    folder: Path,
+    page: Path | None,
+    *,
+    as_json: bool,
+    variables: explanations.Variables | None = None,
+) -> None:
+    """Print the report, then its warnings, which are thus the last thing on the screen."""
+    if as_json:
+        write_result(report_json(report))
+    else:
+        places = [("Reports", short_path(folder))] + ([("Page", short_path(page))] if page else [])
+        lines = [
+            *explanations.insight_lines(report, variables),
+            *(("Note", note) for note in report.get("notes", ())),
+        ]
+        blocks = [
+            _estimate(report),
+            *_criteria(report),
+            *([labelled(lines)] if lines else []),
+            labelled(places),
+        ]
+        padded = (Padding(block, (1, 0, 0, 2), expand=False) for block in blocks)
+        show(*_verdict(report), _heading(report), *padded)
+    for warning in report["warnings"]:
+        warn(warning)
+
+
+def _folder(result: Result) -> Path:
+    return Path(result.report["config"]["output"])
+
+
+def _draw(result: Result) -> Path:
+    from localsus_cli.reports.html.pages import write_page  # matplotlib is slow to import
+
+    return write_page(result, _folder(result))
+
+
+def _row(result: Result) -> list[str]:
+    summary = result.report["summary"]
+    return [
+        wording.title(result.report),
+        result.status,
+        f"< {wording.probability(result.ci95[1])}" if result.pf is None else wording.probability(result.pf),
+        "-" if result.cov is None else wording.percent(result.cov),
+        wording.probability(summary["reference"]),
+        "-" if summary["relative_error"] is None else f"{summary['relative_error']:+.1%}",
+        f"{summary['calls_mean']:,.0f}",
+    ]
+
+
+def _verdict(report: Record) -> list[Text]:
+    if not (verdict := report["summary"].get("verdict")):
+        return []
+    reason = f". Target: {wording.target(report)}. {wording.verdict_reason(report)}"
+    return [Text.assemble(("Verdict: ", "bold"), (verdict, _VERDICT_STYLES[verdict]), reason)]
+
+
+def _criteria(report: Record) -> list[Table]:
+    if not explanations.has_criteria(report):
+        return []
+    criteria = report["criteria"]
+    if len(criteria) > _MOST_CRITERIA:
+        criteria = sorted(criteria, key=lambda criterion: -(criterion["share"] or 0))[:_MOST_CRITERIA]
+    rows = [explanations.criterion_cells(criterion) for criterion in criteria]
+    header = ["Criterion", "P_F", "95% interval", "Share", "Governing entries"][
+        : 4 + any(row[4] for row in rows)
+    ]
+    table = columns(header, (row[: len(header)] for row in rows))
+    remarks = [("System", f"fails if {rule}")] if (rule := explanations.system(report)) else []
+    if rest := len(report["criteria"]) - len(criteria):
+        remarks.append(("Criteria", f"{rest} more are in report.json"))
+    return [table, *([labelled(remarks)] if remarks else [])]
+
+
+def _heading(report: Record) -> Text:
+    status = report["summary"]["status"]
+    name = plain(wording.title(report), "bold")
+    return Text.assemble(
+        name, ": ", (status, STATUS_STYLES[status]), (f"  ({wording.setting(report)})", "dim")
+    )
+
+
+def _estimate(report: Record) -> Table:
+    table = _label_grid()
+    table.add_column(no_wrap=True)
+    table.add_column()
+    for label, value, remark in wording.estimate_facts(report):
+        table.add_row(label, plain(value, "bold cyan" if label == "P_F" else "bold"), plain(remark))
+    return table
+
+
+def labelled(lines: list[tuple[str, str]]) -> Table:
+    table = _label_grid()
+    table.add_column(overflow="fold")
+    for label, text in lines:
+        table.add_row(label, plain(text))
+    return table
+
+
+def _label_grid() -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="dim", min_width=len("Sensitivity"), no_wrap=True)
+    return table
+
+
+def short_path(path: Path) -> str:
+    here = Path.cwd()
+    return str(path.relative_to(here) if path.is_relative_to(here) else path)
+
+
+def conclude_sweep(curve: Curve, *, html: bool, as_json: bool) -> None:
+    places = _places(curve, "sweep", curve.warnings, None, html)
+    if as_json:
+        write_result(report_json([result.report for result in curve.results]))
+    else:
+        _show(curve, [_table(curve), labelled(_facts(curve, None)), labelled(places)])
+    for warning in curve.warnings:
+        warn(warning)
+    if None in curve.pf:
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
+    curve, record = solution.curve, solution.report["solution"]
+    places = _places(curve, "solution", solution.warnings, record, html)
+    if as_json:
+        write_result(report_json(solution.report))
+    else:
+        facts = _facts(curve, record)
+        if solution.value is not None:
+            facts.insert(1, ("", solution.remark))
+            places.append(("Reports", short_path(Path(solution.result.report["config"]["output"]))))
+        _show(curve, [_table(curve), labelled(facts), labelled(places)])
+    for warning in solution.warnings:
+        warn(warning)
+    if solution.value is None:
+        tell(solution.remark, "No solution", "bold red")
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def _places(
+    curve: Curve, stem: str, warnings: Sequence[str], solution: Record | None, html: bool
+) -> list[tuple[str, str]]:
+    files = CurveFiles(curve.folder, stem, curve.key)
+    places = {"Table": files.table, "Plot": files.plot}
+    if html:
+        places["Page"] = files.write_page(curve.reports, warnings, solution)
+    return [(label, short_path(path)) for label, path in places.items()]
+
+
+def _facts(curve: Curve, solution: Record | None) -> list[tuple[str, str]]:
+    facts = wording.curve_facts(curve.key, curve.reports, solution)
+    *others, (label, calls, remark) = facts
+    new = f"; {curve.new_calls:,} of them new" * (curve.new_calls < curve.calls)
+    return [*((name, f"{value}, {more}") for name, value, more in others), (label, f"{calls} {remark}{new}")]
+
+
+def _table(curve: Curve) -> RenderableType:
+    return columns(*wording.curve_rows(curve.key, curve.reports))
+
+
+def _show(curve: Curve, blocks: Sequence[RenderableType]) -> None:
+    heading = Text.assemble(
+        plain(wording.curve_title(curve.reports, curve.folder), "bold"),
+        plain(f": P_F against {curve.key}"),
+        plain(f"  ({wording.setting(curve.results[0].report)})", "dim"),
+    )
+    show(heading, *(Padding(block, (1, 0, 0, 2), expand=False) for block in blocks))

@@ -1,1 +1,0 @@
-"""One entry under `inputs:`, from its keys and files to its distribution."""

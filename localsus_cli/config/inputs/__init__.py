@@ -1,0 +1,1 @@
+"""The keys that describe the inputs, and building the inputs from them."""

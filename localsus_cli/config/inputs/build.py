@@ -1,0 +1,155 @@
+"""From a validated config to its inputs."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from localsus_cli.config.fields import SettingError, to_number
+from localsus_cli.config.inputs.correlation import list_correlations
+from localsus_cli.config.inputs.distribution import make_field, make_law
+from localsus_cli.config.inputs.entry import MAX_DIMENSION, InputSettings
+from localsus_cli.config.model.section import BenchmarkSettings
+from localsus_cli.config.settings import Config
+from localsus_cli.expressions.expression import parse_vector_expression
+from localsus_cli.expressions.grammar import ExpressionError
+from localsus_cli.expressions.operations import run_steps, size_of
+from localsus_cli.inputs.dependence.conditional import Rule
+from localsus_cli.inputs.dependence.copulas import Copula
+from localsus_cli.inputs.dependence.nataf import CorrelationError
+from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
+from localsus_cli.inputs.variable import InputError, Labels, Variable
+
+
+def build_inputs(config: Config) -> Inputs:
+    if isinstance(config.limit_state, BenchmarkSettings):
+        return standard_normal_inputs(config.limit_state.build().dimension)
+    entries = config.inputs or {}
+    with config.locating():
+        variables = _Builder(entries).variables()
+        stated = {
+            (entry.first, entry.second): entry for entry in list_correlations(config.correlation, variables)
+        }
+        copula = Copula(config.correlation_kind, config.copula.dof if config.copula else None)
+        slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
+        try:
+            return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
+        except CorrelationError as error:
+            path = (
+                stated[error.pair].path if error.pair in stated else ["correlation" if stated else "copula"]
+            )
+            raise SettingError(str(error), *path) from None
+        except InputError as error:
+            raise SettingError(
+                str(error), "inputs", error.name, *entries[error.name].path_of(error.key)
+            ) from None
+
+
+class _Builder:
+    """Sizes come first, since formulas need them; then constants, which formulas turn into numbers."""
+
+    def __init__(self, entries: Mapping[str, InputSettings]) -> None:
+        self._entries = entries
+        vectors = {name: entry.value for name, entry in entries.items() if isinstance(entry.value, list)}
+        self._outlines = {name: _outline(name, entry, vectors) for name, entry in entries.items()}
+        self._columns = [column for outline in self._outlines.values() for column in outline.columns]
+        if len(self._columns) > MAX_DIMENSION:
+            message = f"{len(self._columns):,} inputs are over the limit of {MAX_DIMENSION:,}."
+            raise SettingError(message, "inputs")
+        self._constants: dict[str, Any] = {}
+        self._reads: dict[str, frozenset[str]] = {}
+        self._point = np.full((1, len(self._columns)), np.nan)
+        self._positions = {column: index for index, column in enumerate(self._columns)}
+
+    def variables(self) -> list[Variable]:
+        for name, entry in self._entries.items():
+            if entry.distribution == "constant":
+                self._fix(name, [])
+        variables = [self._variable(name) for name in self._entries]
+        return [replace(each, reads=self._reads.get(each.name, frozenset())) for each in variables]
+
+    def _variable(self, name: str) -> Variable:
+        entry, outline = self._entries[name], self._outlines[name]
+        if name in self._constants:
+            return replace(outline, marginal=self._constants[name])
+        values = {key: self._fold(self._read(name, key, value)) for key, value in entry.parameters().items()}
+        with _within(name):
+            law, sample = make_law(entry, values)
+        return replace(outline, marginal=law, sample=sample)
+
+    def _fix(self, name: str, waiting: list[str]) -> None:
+        if name in self._constants:
+            return
+        ((key, written),) = self._entries[name].parameters().items()
+        if name in waiting:
+            circle = ", which depends on ".join([*waiting[waiting.index(name) + 1 :], name])
+            raise SettingError(f"The values go in a circle: {name} depends on {circle}.", "inputs", name, key)
+        value: Any = written if isinstance(written, list) else self._read(name, key, written)
+        if isinstance(value, Rule):
+            for other in sorted(value.reads):
+                if self._entries[other].distribution != "constant":
+                    message = f"A constant can't depend on {other}, which is random. Compute it in the model."
+                    raise SettingError(message, "inputs", name, key)
+                self._fix(other, [*waiting, name])
+            value = value.compute(self._point)[0]
+        numbers = np.ravel(value).tolist()
+        if not all(map(math.isfinite, numbers)):
+            raise SettingError("The formula gives no finite number.", "inputs", name, key)
+        self._point[0, [self._positions[column] for column in self._outlines[name].columns]] = numbers
+        self._constants[name] = numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+    def _read(self, name: str, key: str, value: float | str | list[float]) -> float | Rule:
+        if isinstance(value, float):
+            return value
+        path = ("inputs", name, *self._entries[name].path_of(key))
+        try:
+            expression = parse_vector_expression(str(value), self._columns)
+        except ExpressionError as error:
+            raise SettingError(_formula_or_number(str(value), error), *path) from None
+        size, own = size_of(expression.steps), self._outlines[name].size or 1
+        if size not in (1, own):
+            fix = f"Add size: {size}, or give one value." if own == 1 else "Give one value, or one for each."
+            raise SettingError(f"This gives {size} values, but {name} has {own}. {fix}", *path)
+        self._reads[name] = self._reads.get(name, frozenset()) | expression.used
+        return Rule(expression.text, expression.used, partial(run_steps, expression.steps))
+
+    def _fold(self, value: float | Rule) -> float | Rule:
+        if isinstance(value, Rule) and value.reads <= self._constants.keys():
+            numbers = np.unique(value.compute(self._point))
+            return float(numbers[0]) if len(numbers) == 1 else value
+        return value
+
+
+def _outline(name: str, entry: InputSettings, vectors: Mapping[str, list[float]]) -> Variable:
+    """All but the distribution."""
+    with _within(name):
+        field = make_field(entry.field, vectors) if entry.field else None
+        lists = [value for value in entry.parameters().values() if isinstance(value, list)]
+        size = len(field.points) if field else len(lists[0]) if lists else None
+        if entry.size and size not in (None, entry.size):
+            raise SettingError(f"There are {size} {'points' if field else 'values'}. Remove size.", "size")
+    stated = entry.characteristic
+    labels = Labels(entry.unit, entry.description, *((stated.value, stated.quantile) if stated else ()))
+    return Variable(name, math.nan, size or entry.size, field, labels=labels)
+
+
+def _formula_or_number(text: str, error: ExpressionError) -> str:
+    """`30 kN` and `.nan` were meant as numbers."""
+    if not any(symbol in text[1:] for symbol in "+*(^") and not text[0].isalpha():
+        try:
+            to_number(text)
+        except ValueError as as_number:
+            return f"{as_number} In a formula, a product needs its *."
+    return str(error)
+
+
+@contextmanager
+def _within(name: str) -> Iterator[None]:
+    try:
+        yield
+    except SettingError as error:
+        raise SettingError(str(error), "inputs", name, *error.path) from None

@@ -1,0 +1,71 @@
+"""The `inputs:` section."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    WithJsonSchema,
+)
+
+from localsus_cli.config.fields import SettingError, to_number
+from localsus_cli.config.inputs.entry import MAX_DIMENSION, InputSettings
+from localsus_cli.config.inputs.notation import own_keys, refuse_other_notation
+from localsus_cli.expressions.grammar import name_key
+from localsus_cli.inputs.distributions.scipy_laws import SCIPY
+from localsus_cli.text import quoted
+
+MAX_NAME_LENGTH = 64
+
+_SCIPY_INPUT = {
+    "type": "object",
+    "properties": {"distribution": {"type": "string", "pattern": r"^scipy\."}},
+    "required": ["distribution"],
+}
+
+
+def _expand(value: object) -> object:
+    if isinstance(value, Mapping):
+        family = refuse_other_notation(
+            value, [*InputSettings.model_fields, *["loc"] * ("location" not in value)]
+        )
+        stated = {"location" if key == "loc" else key: item for key, item in value.items()}
+        if family and family.startswith(SCIPY):
+            shapes = [
+                key
+                for key in own_keys(family)
+                if key in stated and key not in ("mean", "std", "location", "scale")
+            ]
+            stated["shapes"] = {key: stated.pop(key) for key in shapes}
+        return stated
+    if isinstance(value, InputSettings):
+        return value
+    try:
+        return {"distribution": "constant", "value": value if isinstance(value, list) else to_number(value)}
+    except ValueError as error:
+        raise ValueError(f"{error} A random input is {{distribution: normal, mean: 0, std: 1}}.") from None
+
+
+def _check_inputs(inputs: dict[str, InputSettings]) -> dict[str, InputSettings]:
+    seen: dict[str, str] = {}
+    for name in inputs:
+        if not name.isidentifier() or not all(part.isalnum() or part == "_" for part in name):
+            fix = "Use letters, digits and _, and don't start with a digit."
+            raise SettingError(f"{quoted(name)} can't be the name of an input. {fix}", name)
+        if len(name) > MAX_NAME_LENGTH:
+            raise SettingError(f"The name is over the limit of {MAX_NAME_LENGTH} characters.", name)
+        if seen.setdefault(name_key(name), name) != name:
+            raise SettingError(f"Duplicate name: '{name}' looks the same as '{seen[name_key(name)]}'.", name)
+    if (count := sum(entry.size or 1 for entry in inputs.values())) > MAX_DIMENSION:
+        raise SettingError(f"{count:,} inputs are over the limit of {MAX_DIMENSION:,}.")
+    if all(entry.distribution == "constant" for entry in inputs.values()):
+        raise SettingError("At least one input must be random: {distribution: normal, mean: 0, std: 1}.")
+    return inputs
+
+
+_Written = InputSettings | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)] | float | list[float]
+InputsSettings = Annotated[
+    dict[str, Annotated[InputSettings, BeforeValidator(_expand, json_schema_input_type=_Written)]],
+    AfterValidator(_check_inputs),
+]

@@ -1,0 +1,145 @@
+"""Which inputs the parameters of others read, and the step of the transform that gives those their values."""
+
+import math
+from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.inputs.dependence.conditional import Conditional, fixed_marginal
+from localsus_cli.inputs.distributions.conversions import ParameterError
+from localsus_cli.inputs.distributions.scipy_laws import SCIPY, can_vary, shape_names
+from localsus_cli.inputs.variable import InputError, Variable
+
+if TYPE_CHECKING:
+    from localsus_cli.inputs.joint import Inputs
+
+
+_RADIUS = 7.0  # a probability of 1e-12
+_DIRECTIONS = 64
+_MOST_VALUES = 2_000_000
+
+
+def find_ancestors(variables: Sequence[Variable]) -> dict[str, set[str]]:
+    """For each conditional input, the random ones that it rests on. Parents come before their children."""
+    random = {variable.name for variable in variables if variable.is_random}
+    parents = {
+        variable.name: sorted(variable.marginal.reads & random)
+        for variable in variables
+        if isinstance(variable.marginal, Conditional)
+    }
+    try:
+        order = [name for name in TopologicalSorter(parents).static_order() if name in parents]
+    except CycleError as error:
+        first, *others = error.args[1][::-1]
+        raise InputError(
+            f"The parameters go in a circle: {first} depends on {', which depends on '.join(others)}. "
+            "Give one of them numbers as parameters.",
+            first,
+        ) from None
+    ancestors: dict[str, set[str]] = {}
+    for name in order:
+        ancestors[name] = set(parents[name]).union(*(ancestors.get(parent, ()) for parent in parents[name]))
+    return ancestors
+
+
+def trusted_radius(dimensions: int) -> float:
+    """Within this distance in its parents' dimensions, a conditional input must have a distribution."""
+    return max(_RADIUS, math.sqrt(dimensions) + 3)
+
+
+def trial_points(dimensions: int, width: int) -> Array:
+    """Rays to that distance, the likeliest points first, for a transform that is `width` columns wide."""
+    if not dimensions:
+        return np.zeros((1, 0))
+    scattered = np.random.default_rng(0).normal(size=(_DIRECTIONS * (dimensions > 1), dimensions))
+    rays = np.vstack([np.ones(dimensions), np.eye(min(dimensions, _DIRECTIONS), dimensions), scattered])
+    rays /= np.linalg.norm(rays, axis=1, keepdims=True)
+    steps = int(np.clip(_MOST_VALUES / width / len(rays) / 2, 3, 4000 / len(rays)))
+    typical = np.linspace(0, 0.999 * trusted_radius(dimensions), steps)[:, None, None] * scattered
+    rare = np.linspace(0, 0.999 * _RADIUS, steps)[:, None, None] * rays
+    points = np.concatenate([rare, -rare, typical], axis=1).reshape(-1, dimensions)
+    return points[np.argsort(np.linalg.norm(points, axis=1), kind="stable")]
+
+
+def check_varying_shapes(variable: Variable, median: Array) -> None:
+    law = variable.marginal
+    if not isinstance(law, Conditional) or not law.family.startswith(SCIPY):
+        return
+    shapes = {key: law.numbers_at(median)[key] for key in shape_names(law.family)}
+    if (varying := [key for key in shapes if key in law.rules]) and not can_vary(law.family, shapes):
+        raise InputError(
+            f"scipy has no quick and precise quantiles for {law.family}, so its shape can't vary. Let its "
+            "location or scale vary, or take another family.",
+            variable.name,
+            varying[0],
+        )
+
+
+def impossible_input(
+    variable: Variable, point: Array, entry: int, names: Sequence[str], distance: float
+) -> InputError:
+    """Says what the parameters are at this physical point, and why no distribution has them."""
+    law = variable.marginal
+    assert isinstance(law, Conditional)
+    values = law.numbers_at(point, entry)
+    cause, key = "Its values are beyond the limit of floating point.", None
+    try:
+        fixed_marginal(law.family, values)
+    except ParameterError as error:
+        cause, key = str(error).split(". ")[0].rstrip(".") + ".", error.key
+    found = " and ".join(f"{key} is {values[key]:.4g}" for key in ([key] if key in law.rules else law.rules))
+    parents = [f"{name} = {value:.4g}" for name, value in zip(names, point, strict=True) if name in law.reads]
+    where = f" at {', '.join(parents)}" * bool(parents)
+    rarity = f", {distance:.1f} standard deviations from the median" * (distance > 0)
+    fix = "Keep the formula in range with max or min" + ", or truncate what it reads" * (distance > 0)
+    return InputError(
+        f"For {variable.columns[entry]}, {found}{where}{rarity}. {cause} {fix}.", variable.name, key
+    )
+
+
+class Conditioning:
+    def __init__(self, inputs: "Inputs") -> None:
+        self._inputs = inputs
+        self._parent_dimensions = {
+            name: inputs.sources([index for parent in parents for index in inputs.groups[parent]])
+            for name, parents in inputs.ancestors.items()
+        }
+
+    def try_formulas(self) -> None:
+        """Finds parameters that give no distribution now, before any run is paid for."""
+        inputs = self._inputs
+        if not inputs.ancestors:
+            return
+        median = inputs.to_physical(np.zeros(inputs.dimension))
+        for variable in inputs.variables:
+            check_varying_shapes(variable, median)
+        for dimensions in dict.fromkeys(map(tuple, self._parent_dimensions.values())):
+            trials = trial_points(len(dimensions), len(inputs.names))
+            u = np.zeros((len(trials), inputs.dimension))
+            u[:, list(dimensions)] = trials
+            inputs.to_physical(u)
+
+    def values(self, variable: Variable, u: Array, x: Array) -> Array:
+        """`x` holds the parents' physical values, and the variable's own normal scores."""
+        assert isinstance(variable.marginal, Conditional)
+        inputs = self._inputs
+        z, parents = x[:, inputs.spans[variable.name]], self._parent_dimensions[variable.name]
+        law, exists = variable.marginal.given(x)
+        values = law.to_physical(z)
+        wrong = ~exists | np.isnan(values) | (np.isinf(values) & (np.abs(z) < 8))
+        if not len(rows := np.flatnonzero(wrong.any(axis=1))):
+            return values
+        distances, radius = np.linalg.norm(u[rows][:, parents], axis=1), trusted_radius(len(parents))
+        if distances[nearest := distances.argmin()] <= radius:
+            row = rows[nearest]
+            raise impossible_input(
+                variable, x[row], int(wrong[row].argmax()), inputs.names, float(distances[nearest])
+            )
+        # Too rare to matter, but a method may look there: it gets the law at the trusted distance.
+        nearer = np.zeros((len(rows), inputs.dimension))
+        nearer[:, parents] = u[rows][:, parents] * (0.999 * radius / distances[:, None])
+        values[rows] = variable.marginal.given(inputs.to_physical(nearer))[0].to_physical(z[rows])
+        return values

@@ -1,1 +1,0 @@
-"""What `check` and the reports say about each input."""

@@ -1,1 +1,0 @@
-"""Laws beyond the built-in families: tables, compounds, and those of scipy.stats."""

@@ -1,0 +1,72 @@
+"""Faults of a model or its config that no number of calls would mend, found while calls are still few."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from localsus_cli.methods.local import messages
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.study import Study
+from localsus_cli.surrogates.system_learner import SystemLearner
+
+CALLS_AFTERWARDS = 130
+PATIENCE = 15  # calls of refinement before noise is suspected
+NOTABLE_NOISE = 1e-4  # of the variance of an output
+NUDGE = 2e-11  # makes a point new to the gate, and leaves it the same to any solver
+TELLING_DIFFERENCE = 0.01  # of the surrogate's deviation
+FEWEST_CRASHES = 5
+BEYOND_SHARE = 0.8
+
+
+@dataclass
+class ModelFaults:
+    warnings: list[str] = field(default_factory=list)
+    without_crashes: SystemLearner | None = (
+        None  # of the sound runs, once crashes prove to lie beyond failure
+    )
+    _replicated: bool = False
+    _crashes_to_examine: int = FEWEST_CRASHES
+
+    def look_for(self, study: Study, plan: Plan) -> str | None:
+        """The warning for a trouble that has just shown."""
+        if self._is_random(study, plan):
+            self.warnings.append(messages.RANDOM_MODEL)
+        elif self.crashes_lie_beyond_failure(study):
+            self.warnings.append(messages.CRASHES_BEYOND_FAILURE)
+        else:
+            return None
+        return self.warnings[-1]
+
+    def _is_random(self, study: Study, plan: Plan) -> bool:
+        """Runs one point again, once, if the surrogate has taken much for noise."""
+        surrogate, (points, values) = study.learner.trained(), study.own_runs()
+        is_due = study.calls >= plan.first_design + PATIENCE and study.limit_state.remaining > 0
+        if (
+            self._replicated
+            or not is_due
+            or surrogate.models.noise < NOTABLE_NOISE
+            or not np.isfinite(values).any()
+        ):
+            return False
+        self._replicated = True
+        row = np.argmin(np.where(values == 0, np.inf, np.abs(values)))
+        pair = np.stack([points[row], points[row] * (1 + NUDGE) + NUDGE])
+        again = study.limit_state(pair[1:], "refinement")
+        first, second = surrogate.truth(study.observe(pair, np.append(values[row], again)))
+        return bool(
+            np.isfinite(second) and abs(first - second) > TELLING_DIFFERENCE * surrogate.predict(pair)[1][0]
+        )
+
+    def crashes_lie_beyond_failure(self, study: Study) -> bool:
+        """Whether runs that count as safe have crashed where the sound ones foresee failure."""
+        runs = study.learner.runs
+        crashed = runs.take(np.isposinf(runs.values) & runs.in_place)
+        if self.without_crashes or len(crashed) < self._crashes_to_examine:
+            return False
+        self._crashes_to_examine = 2 * len(crashed)
+        learner = SystemLearner(study.learner.composition, study.limit_state.dimension)
+        learner.add(runs.take(np.isfinite(runs.values)), typical=False)
+        if learner.surrogate is None or (learner.surrogate.mean(crashed.points) <= 0).mean() < BEYOND_SHARE:
+            return False
+        self.without_crashes = learner
+        return True

@@ -1,0 +1,1 @@
+"""An external program as a model: its deck, and reading what it writes."""

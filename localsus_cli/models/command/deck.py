@@ -1,0 +1,243 @@
+"""The files that a solver finds in its fresh folder. Every byte outside a `{{E}}` field stays as it is."""
+
+import codecs
+import math
+import os
+import re
+import shutil
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from localsus_cli.arrays import Array
+from localsus_cli.expressions.expression import Expression, parse_expression
+from localsus_cli.expressions.grammar import name_key
+from localsus_cli.models.sources import Source
+from localsus_cli.text import decode_text, quoted
+
+_FIELD = re.compile(r'\{\{ *"\{\{" *\}\}|\{\{([^{}\r\n]*)\}\}|\{\{(?=[ \t]*(\w+))')
+_FORMAT = re.compile(
+    r"(?P<align>[<>^]?)(?P<sign>[-+ ]?)#?0?(?P<width>[0-9]{0,3})(?P<rest>d|(?:\.[0-9]{1,2})?[eEfFgG]?)"
+)
+_LINE_END = re.compile(r"\r\n?|\n")
+_WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+# A copy keeps the original safe from a solver that writes to its input. Larger files are linked.
+LARGEST_COPY_BYTES = 16 << 20
+
+
+class TemplateError(ValueError):
+    """The message starts with the line."""
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    """Python's format, except that a width is never exceeded. A width alone keeps the digits that fit."""
+
+    text: str = ""
+    longest: int = 0  # of a number that the solver reads whole; 0 for no limit
+
+    def __call__(self, value: float) -> str:
+        parts = _FORMAT.fullmatch(self.text)
+        assert parts
+        if not math.isfinite(value):
+            raise ValueError(f"its value is {value}")
+        width = int(parts["width"] or 0)
+        limit = min(filter(None, (width, self.longest)), default=0)
+        if parts["rest"]:
+            printed = format(round(value) if parts["rest"] == "d" else value, self.text)
+        else:
+            printed = f"{_most_digits(value, parts['sign'], limit):{parts['align'] or '>'}{width or ''}}"
+        if (width and len(printed) > width) or (limit and len(printed.strip()) > limit):
+            why = "" if limit == width else ", all that CalculiX and Abaqus read of a number; .12e fits"
+            raise ValueError(f"{printed.strip()} doesn't fit in {limit} characters{why}")
+        return printed
+
+
+def _most_digits(value: float, sign: str, limit: int) -> str:
+    exact = format(value, sign)
+    if not limit:
+        return exact
+    # Always with a point: without one, Fortran takes the last digits of a fixed field for decimals.
+    forms = [exact] if "." in exact else []
+    for digits in range(17):
+        forms.append(format(value, f"{sign}#.{digits + 1}g"))
+        forms.append(re.sub(r"e\+?(-?)0*(?=[0-9])", r"e\1", format(value, f"{sign}#.{digits}e")))
+    fitting = [form for form in forms if len(form) <= limit] or [min(forms, key=len)]
+    return min(fitting, key=lambda form: abs(float(form) - value))
+
+
+@dataclass(frozen=True)
+class Field:
+    text: str
+    line: int
+    value: range | Expression  # the columns of an input, or a formula
+    format: NumberFormat
+
+    def fill(self, point: Array) -> str:
+        values = point[self.value] if isinstance(self.value, range) else self.value(point[None])
+        try:
+            return " ".join(self.format(float(value)) for value in values)
+        except ValueError as error:
+            raise TemplateError(f"line {self.line}: Can't fill {self.text}: {error}.") from None
+
+
+@dataclass(frozen=True)
+class Template:
+    parts: tuple[bytes | Field, ...]
+    encoding: str
+    used: frozenset[str]  # the inputs that it reads
+
+    @property
+    def fields(self) -> list[Field]:
+        return [part for part in self.parts if isinstance(part, Field)]
+
+    def fill(self, point: Array) -> bytes:
+        return b"".join(
+            part if isinstance(part, bytes) else part.fill(point).encode(self.encoding) for part in self.parts
+        )
+
+
+def parse_template(data: bytes, names: Sequence[str], longest_number: int = 0) -> Template:
+    encoding, handler = _codec(data)
+    text = data.decode(encoding, handler)
+    columns = _columns(names)
+    parts: list[bytes | Field] = []
+    used: set[str] = set()
+    end, line = 0, 1
+    for match in _FIELD.finditer(text):
+        content, unclosed = match.groups()
+        if unclosed and name_key(unclosed) not in columns:
+            continue
+        if content is not None and not any(c.isalpha() or c >= "\x80" for c in content):
+            continue  # such as the nested list {{1, 2}}
+        line += len(_LINE_END.findall(text, end, match.start()))
+        parts.append(text[end : match.start()].encode(encoding, handler))
+        end = match.end()
+        if unclosed:
+            raise TemplateError(f"line {line}: The field that starts with '{{{{{unclosed}' needs its '}}}}'.")
+        if content is None:
+            parts.append("{{".encode(encoding))
+            continue
+        source, style = _split_field(decode_text(content.encode("utf-8", "surrogateescape")), line)
+        value = columns.get(name_key(source)) or _formula(source, names, line)
+        used |= {names[value[0]].partition("[")[0]} if isinstance(value, range) else value.used
+        written = "{{" + source + (f":{style}" if style else "") + "}}"
+        parts.append(Field(written, line, value, NumberFormat(style, longest_number)))
+    parts.append(text[end:].encode(encoding, handler))
+    return Template(tuple(parts), encoding, frozenset(used))
+
+
+def _codec(data: bytes) -> tuple[str, str]:
+    """A codec that gives every byte back. UTF-8 does so for all encodings that extend ASCII."""
+    for encoding in _WIDE_ENCODINGS if b"{{" not in data else ():
+        try:
+            if "{{" in (text := codecs.decode(data, encoding, "surrogatepass")) and _is_mostly_ascii(text):
+                return encoding, "surrogatepass"
+        except UnicodeError:
+            continue
+    return "utf-8", "surrogateescape"
+
+
+def _is_mostly_ascii(text: str) -> bool:
+    # Read in the wrong byte order, ASCII lands on multiples of 256.
+    head = text[:4096]
+    return sum(c.isascii() for c in head) > sum(ord(c) % 256 == 0 for c in head)
+
+
+def _columns(names: Sequence[str]) -> dict[str, range]:
+    columns: dict[str, range] = {}
+    for index, name in enumerate(map(name_key, names)):
+        vector = name.partition("[")[0]
+        columns[vector] = range(columns.get(vector, range(index, index)).start, index + 1)
+        columns[name] = range(index, index + 1)
+    return columns
+
+
+def _split_field(content: str, line: int) -> tuple[str, str]:
+    source, colon, style = content.rpartition(":")
+    if not colon or "]" in style:
+        return content.strip(), ""
+    if not _FORMAT.fullmatch(style := style.rstrip()):
+        raise TemplateError(
+            f"line {line}: {quoted(style)} is not a number format. Write one such as .6e, 12.4f or 8."
+        )
+    return source.strip(), style
+
+
+def _formula(source: str, names: Sequence[str], line: int) -> Expression:
+    try:
+        return parse_expression(source, names)
+    except ValueError as error:
+        raise TemplateError(f"line {line}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Deck:
+    """Each mapping is keyed by the path within the run's folder."""
+
+    sources: dict[str, Source] = field(default_factory=dict)
+    templates: dict[str, Template] = field(default_factory=dict)
+    shortcuts: dict[str, str] = field(default_factory=dict)  # `beam.inp` for `decks/beam.inp`
+    folders: tuple[str, ...] = ()
+
+    def __contains__(self, name: str) -> bool:
+        name = os.path.normpath(name)
+        return name in self.sources or name in self.shortcuts or name in self.folders
+
+    @property
+    def used(self) -> set[str]:
+        """The inputs in its templates."""
+        return {name for template in self.templates.values() for name in template.used}
+
+    def parts(self) -> dict[str, Source]:
+        return {
+            f"{'template' if name in self.templates else 'file'} {name}": source
+            for name, source in self.sources.items()
+        }
+
+    def source(self, name: str) -> Path | None:
+        name = os.path.normpath(name)
+        source = self.sources.get(self.shortcuts.get(name, name))
+        return source.path if source else None
+
+    def fill(self, point: Array) -> dict[str, bytes]:
+        filled = {}
+        for name, template in self.templates.items():
+            try:
+                filled[name] = template.fill(point)
+            except TemplateError as error:
+                raise TemplateError(f"{name}, {error} Change the field's format or width.") from None
+        return filled
+
+    def write(self, point: Array, folder: Path) -> None:
+        filled = self.fill(point)
+        for name in self.folders:
+            (folder / name).mkdir(parents=True, exist_ok=True)
+        for name, source in self.sources.items():
+            target = folder / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if name in filled:
+                target.write_bytes(filled[name])
+                shutil.copymode(source.path, target)
+            elif source.path.stat().st_size > LARGEST_COPY_BYTES:
+                target.symlink_to(source.path)
+            else:
+                shutil.copy(source.path, target)
+        for shortcut, name in self.shortcuts.items():
+            (folder / shortcut).symlink_to(name)
+
+
+def name_in_run(path: Path, base: Path) -> str:
+    """A file keeps its place below the config's folder. One from elsewhere goes to the top."""
+    return str(path.relative_to(base)) if path.is_relative_to(base) else path.name
+
+
+def walk(name: str, path: Path) -> Iterator[tuple[str, Path]]:
+    """A file, or a folder and all that it holds, each with its name in the run's folder."""
+    yield name, path
+    if path.is_dir():
+        for entry in sorted(path.iterdir()):
+            leads_back = entry.is_symlink() and path.resolve().is_relative_to(entry.resolve())
+            if entry.name != "__pycache__" and entry.exists() and not leads_back:
+                yield from walk(f"{name}/{entry.name}", entry)

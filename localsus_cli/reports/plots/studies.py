@@ -1,0 +1,173 @@
+"""The plots of studies: P_F against one number of the config, and `bench`'s error against calls."""
+
+import io
+import itertools
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+from localsus_cli.arrays import Array, Mask
+from localsus_cli.insights.figures import Record, reliability_index
+from localsus_cli.reports.csv_tables import used_settings, varied_keys
+from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, STYLE, legend, probability_axis
+from localsus_cli.reports.text.wording import Reports, common_target
+
+Series = tuple[str, str]  # the method, and the other settings in words
+
+_COLOURS = {"standard": INK, "published": ORANGE, "local": BLUE, "monte-carlo": "#2e8b57"}
+_MARKERS = "os^DvP*X"
+_LINES = ("-", "--", ":", "-.")
+_SYMBOLS = {"samples_per_level": "N", "gamma_t": "γ_T"}
+_JOINED_BY_PREFERENCE = ("samples_per_level", "gamma_t", "target_cov", "max_calls", "p0")
+_PANEL = (4.4, 3.2)  # inches
+
+SIZE = (7.6, 4.2)  # inches
+_LOG_RATIO = 50  # of the largest value to the smallest, from which the axis is logarithmic
+_MOST_BETAS = 9
+
+
+def sweep_plot(reports: Sequence[Record]) -> bytes:
+    """A PNG. Lines join the cases that differ in one setting alone, whose values label the points."""
+    varied = [key for key in varied_keys(reports) if key not in ("example", "dimension", "method")]
+    joined = next((key for key in _JOINED_BY_PREFERENCE if key in varied), None)
+    panels: dict[str, dict[Series, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    for report in reports:
+        case = used_settings(report["config"])
+        rest = [key for key in varied if key != joined and case.get(key) is not None]
+        series = case["method"], ", ".join(f"{_SYMBOLS.get(key, key)} = {case[key]}" for key in rest)
+        point = report["summary"] | {"label": case.get(joined) if joined else None}
+        panels[f"{case['example']}, d = {case['dimension']}"][series].append(point)
+
+    return png(lambda: _draw(panels, f"labels: {_SYMBOLS.get(joined, joined)}" if joined else None))
+
+
+def png(draw: Callable[[], Figure]) -> bytes:
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(STYLE)
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # in the name of a user's input
+        output = io.BytesIO()
+        draw().savefig(output, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    return output.getvalue()
+
+
+def _draw(panels: dict[str, dict[Series, list[Record]]], note: str | None) -> Figure:
+    columns = math.ceil(math.sqrt(len(panels)))
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(_PANEL[0] * columns + 2, _PANEL[1] * rows), layout="constrained")
+    all_series = dict.fromkeys(series for panel in panels.values() for series in panel)
+    looks = zip(itertools.cycle(_MARKERS), itertools.cycle(_LINES))
+    variants = dict(zip(dict.fromkeys(words for _, words in all_series), looks, strict=False))
+    styles: dict[Series, Record] = {
+        (method, words): {
+            "color": _COLOURS[method],
+            "marker": variants[words][0],
+            "linestyle": variants[words][1],
+        }
+        for method, words in all_series
+    }
+    for index, (title, panel) in enumerate(panels.items(), 1):
+        axes = figure.add_subplot(rows, columns, index, title=title)
+        for series, points in panel.items():
+            _draw_series(axes, points, styles[series])
+        _finish(axes)
+    handles = [
+        Line2D([], [], label=", ".join(filter(None, series)), **style) for series, style in styles.items()
+    ]
+    figure.legend(handles=handles, loc="outside right upper", title=note, alignment="left", handlelength=3)
+    return figure
+
+
+def _draw_series(axes: Axes, summaries: list[Record], style: Record) -> None:
+    reached = sorted((row for row in summaries if row["pf"] is not None), key=lambda row: row["label"] or 0)
+    places = [(row["calls_mean"], row["relative_rmse"]) for row in reached]
+    axes.plot([x for x, _ in places], [y for _, y in places], markersize=5, linewidth=1.2, **style)
+    for row, place in zip(reached, places, strict=True):
+        if row["label"] is not None:
+            axes.annotate(
+                f"{row['label']:g}", place, (4, 3), textcoords="offset points", size=6.5, color=style["color"]
+            )
+
+
+def _finish(axes: Axes) -> None:
+    if not any(len(line.get_xydata()) for line in axes.lines):  # type: ignore[arg-type]
+        axes.text(0.5, 0.5, "no case reached failure", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    axes.set(xscale="log", xlabel="mean model calls", ylabel="relative error of one run (RMS)")
+    low, high = axes.dataLim.intervalx
+    axes.set_xlim(low / 1.6, high * 1.6)
+    axes.set_ylim(0, 1.12 * axes.dataLim.y1 or 1)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 100 else (1,)))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda calls, _: f"{calls:,.0f}"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda error, _: f"{100 * error:g}%"))
+
+
+def curve_png(key: str, reports: Reports, solution: Record | None) -> bytes:
+    def draw() -> Figure:
+        figure = Figure(figsize=SIZE, layout="constrained")
+        draw_curve(figure.add_subplot(), key, reports, solution)
+        return figure
+
+    return png(draw)
+
+
+def draw_curve(axes: Axes, key: str, reports: Reports, solution: Record | None) -> None:
+    values = np.array(sorted(reports), dtype=float)
+    summaries = [reports[value]["summary"] for value in sorted(reports)]
+    pf = np.array([summary["pf"] for summary in summaries], dtype=float)  # NaN breaks the line
+    low, high = np.array([summary["ci95"] for summary in summaries], dtype=float).T
+    reached, precise = ~np.isnan(pf), np.array([summary["status"] == "ok" for summary in summaries])
+    low = np.maximum(low, pf / 100)  # an interval may begin at 0
+    if reached.any():
+        axes.fill_between(values, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
+        axes.vlines(values[reached], low[reached], high[reached], color=BLUE, linewidth=1)
+        axes.plot(values, pf, color=BLUE, linewidth=1.3)
+    marks: tuple[tuple[str, Mask, Array, Record], ...] = (
+        ("estimate", precise, pf, {"marker": "o", "color": BLUE}),
+        ("imprecise", reached & ~precise, pf, {"marker": "o", "color": BLUE, "markerfacecolor": "white"}),
+        ("upper bound", ~reached, high, {"marker": "v", "color": INK}),
+    )
+    for label, rows, heights, style in marks:
+        if rows.any():
+            axes.plot(values[rows], heights[rows], linestyle="", markersize=4, label=label, **style)
+    if target := common_target(reports):
+        label = f"target, β = {target['target_beta']:.4g}"
+        axes.axhline(target["target_pf"], color=ORANGE, linestyle="--", linewidth=1.2, label=label)
+    if solution and solution["value"] is not None:
+        axes.axvspan(*solution["ci95"], color=ORANGE, alpha=0.2, linewidth=0)
+        axes.axvline(solution["value"], color=ORANGE, linewidth=1.2, label=f"solution, {solution['value']}")
+    _label_values(axes, key, list(reports))
+    probability_axis(axes, "failure probability")
+    _label_betas(axes)
+    legend(axes)
+
+
+def _label_values(axes: Axes, key: str, values: list[float]) -> None:
+    axes.set_xlabel(key)
+    if max(values) > _LOG_RATIO * min(values) > 0 and np.median(values) < max(values) / 4:
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    elif all(isinstance(value, int) for value in values):
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+
+
+def _label_betas(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    largest, least = reliability_index(low) or 0.0, reliability_index(min(high, 0.5)) or 0.0
+    betas = MaxNLocator(_MOST_BETAS, steps=[1, 2, 5, 10]).tick_values(least, largest)
+    betas = [beta for beta in betas if least <= beta <= largest]
+    side = axes.secondary_yaxis("right")
+    side.set_ticks([math.erfc(beta / math.sqrt(2)) / 2 for beta in betas], [f"{beta:zg}" for beta in betas])
+    side.yaxis.set_minor_locator(NullLocator())
+    side.set_ylabel("reliability index β")
+    side.spines["right"].set(visible=True, color=GREY)

@@ -1,0 +1,1 @@
+"""Many questions of one model: `sweep`, `solve`, and the grids of `bench`."""
