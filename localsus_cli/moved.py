@@ -115,6 +115,7 @@ MOVED = {
     "models.python.function": "evaluation.callables models.function_model",
     "models.python.host": "models.python_host",
     "models.umbridge": "models.jacobians",
+    "question": "evaluation.journal_reading",
     "reports.csv_tables": "reports.sweep_table reports.tables",
     "reports.evidence": "reports.mode_record",
     "reports.files": "reports.stored",

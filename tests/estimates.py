@@ -6,6 +6,7 @@ from scipy import stats
 from localsus_cli.config.inputs.build import build_inputs
 from localsus_cli.config.load import load_config
 from localsus_cli.criteria.system import NO_ENTRY, Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.insights.weighting import subsample
 from localsus_cli.methods.contract import Estimate, LevelSummary, WeightedSamples
 from localsus_cli.reports.repeat import Repeat
@@ -30,7 +31,8 @@ def samples_of(points, probability, values):
     return WeightedSamples(points, np.full(count, probability / count), values, np.ones(count, dtype=bool))
 
 
-def estimate_of(pf, cov=0.1, **fields):
+def estimate_of(pf, cov=0.1, warnings=(), **fields):
+    fields["diagnostics"] = [Diagnostic("some-code", text) for text in warnings]
     interval = (pf * np.exp(-1.96 * cov), min(1.0, pf * np.exp(1.96 * cov)))
     return Estimate("ok", pf, interval, cov, [LevelSummary(0.0, pf, None, 10)], **fields)
 

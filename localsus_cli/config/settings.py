@@ -4,7 +4,17 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, get_args, get_origin, get_type_hints
+from typing import (
+    TYPE_CHECKING,
+    Annotated,
+    Any,
+    ClassVar,
+    Literal,
+    Self,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
@@ -37,11 +47,16 @@ from localsus_cli.config.model.section import (
 )
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.methods.registry import METHODS
+from localsus_cli.question import Target
 
 MAX_SAMPLES = 10_000_000
 MAX_SAMPLE_VALUES = 200_000_000
 
-Method = Literal["local", "published", "standard", "monte-carlo"]
+if TYPE_CHECKING:
+    Method = str
+else:
+    Method = Literal[*METHODS]
 
 _READERS: dict[Any, Callable[[object], Any]] = {bool: to_boolean, int: to_integer, float: to_number}
 _SMALLEST_BETA = 0.1  # a positive target below it is taken for a probability in the wrong key
@@ -132,6 +147,10 @@ class Config(Section):
         if context:
             self._origin = context["origin"]
 
+    @property
+    def target(self) -> Target | None:
+        return Target.of(self.target_beta, self.target_pf)
+
     def resolved(self) -> dict[str, Any]:
         """Ready for JSON, with every default. It loads again as the same config."""
         return self.model_dump(mode="json")
@@ -183,14 +202,14 @@ class Config(Section):
                 f"Nearly any design meets a beta of {self.target_beta:g}. For a probability, write target_pf."
             )
             raise SettingError(message, "target_beta")
-        if self.stop_at_verdict and self.target_beta is None and self.target_pf is None:
+        if self.stop_at_verdict and not self.target:
             raise SettingError("A verdict needs a target. Add target_beta or target_pf.", "stop_at_verdict")
         return self
 
     @model_validator(mode="after")
     def _check_samples(self) -> Self:
         samples = self.samples_per_level
-        if self.method != "monte-carlo" and samples * self.p0 < 1 - 1e-9:
+        if "p0" in METHODS[self.method].keys and samples * self.p0 < 1 - 1e-9:
             key = "p0" if "p0" in self.model_fields_set else "samples_per_level"
             raise SettingError(
                 "samples_per_level times p0 must be at least 1, to start a chain. Raise either.", key

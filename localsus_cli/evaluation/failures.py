@@ -7,6 +7,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import System
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.evaluation.runs import Run, Signature
 from localsus_cli.models.contract import Evaluation, Formula
@@ -61,23 +62,25 @@ def why_no_g(signature: Signature, run: Run) -> str:
     return "Look for a division by zero, or the root or log of a negative number."
 
 
-def output_warnings(signature: Signature, failed: Sequence[Run]) -> list[str]:
+def output_warnings(signature: Signature, failed: Sequence[Run]) -> list[Diagnostic]:
     """`on_error` hides the cause of a failed run, which may be one output or a slip in g, and no crash."""
     whole = [run for run in failed if run.holds(signature.returned)]
     lacking = [[name for name in signature.returned if not run.holds([name])] for run in failed]
     partial = [names for names in lacking if 0 < len(names) < len(signature.returned)]
     warnings = []
     if whole:
-        warnings.append(
+        text = (
             f"In {len(whole)} of the runs counted as crashed, the model gave all its outputs, but g has no "
             f"value for them. {why_no_g(signature, whole[0])}"
         )
+        warnings.append(Diagnostic("g-undefined", text))
     if partial:
         names = ", ".join(name for name in signature.returned if any(name in each for each in partial))
-        warnings.append(
+        text = (
             f"In {len(partial)} of the runs counted as crashed, only some outputs were missing or not "
             f"finite: {names}."
         )
+        warnings.append(Diagnostic("outputs-missing", text))
     return warnings
 
 

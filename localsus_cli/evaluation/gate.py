@@ -10,6 +10,7 @@ import numpy as np
 from localsus_cli.arrays import Array, point_keys
 from localsus_cli.criteria.composition import Composition, Observations, Space, no_observations
 from localsus_cli.criteria.system import Outcome, Scaling
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Inheritance
 
 
@@ -91,12 +92,8 @@ class Gate:
     def inherit(self) -> Inheritance:
         return Inheritance(no_observations(self.dimension))
 
-    def warnings(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         return []
-
-    def is_in_doubt(self) -> bool:
-        """Whether one of the warnings says that the truth may lie outside the interval."""
-        return False
 
     def notes(self) -> list[str]:
         return []

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 
 CLIFF = 1000.0  # times the largest safe g
 FITTED_RUNS = 1000
@@ -23,7 +24,7 @@ _REMEDY = (
 )
 
 
-def cliff_warning(values: Array) -> str | None:
+def cliff_warning(values: Array) -> Diagnostic | None:
     values = values[np.isfinite(values)]
     if not (values > 0).any():
         return None
@@ -33,10 +34,11 @@ def cliff_warning(values: Array) -> str | None:
         len(deep) > 1 and not np.ptp(deep)
     ):
         return None
-    return f"g is at most {values.max():.2g} where it is safe, but fell to {deep.min():.2g}. {_REMEDY}"
+    text = f"g is at most {values.max():.2g} where it is safe, but fell to {deep.min():.2g}. {_REMEDY}"
+    return Diagnostic("cliff", text, casts_doubt=True)
 
 
-def idle_warning(names: Sequence[str], physical: Array, values: Array) -> str | None:
+def idle_warning(names: Sequence[str], physical: Array, values: Array) -> Diagnostic | None:
     """For runs that sample the inputs at random, with no probes."""
     sound = np.flatnonzero(np.isfinite(values))[:FITTED_RUNS]
     physical, values = physical[sound], values[sound]
@@ -61,8 +63,5 @@ def idle_warning(names: Sequence[str], physical: Array, values: Array) -> str | 
         effect = coefficients[own] @ np.linalg.pinv(inverse[np.ix_(own, own)]) @ coefficients[own]
         idle += [names[column]] * bool(effect < CHANCE * len(own) * noise)
     more = f" and {len(idle) - MOST_NAMED} more" * (len(idle) > MOST_NAMED)
-    return (
-        f"g did not change with {', '.join(idle[:MOST_NAMED])}{more} at typical inputs. {_REMEDY}"
-        if idle
-        else None
-    )
+    text = f"g did not change with {', '.join(idle[:MOST_NAMED])}{more} at typical inputs. {_REMEDY}"
+    return Diagnostic("idle-inputs", text, casts_doubt=True) if idle else None

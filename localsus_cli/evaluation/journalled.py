@@ -10,6 +10,7 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError, ModelError, RunCrashed
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.gate import Gate
@@ -25,6 +26,21 @@ from localsus_cli.models.contract import Evaluation
 _RESUMES = "Finished evaluations are kept, and the same command resumes by trying this point again."
 _MEND_G = (
     "The run gave all its outputs, and is kept. If g is at fault, mend it: the next analysis uses that run."
+)
+
+_OTHER_WRITER = "The settings, the CPU or a library version differ from those that wrote the journal"
+_ADOPTED = Diagnostic(
+    "replay-diverged",
+    _OTHER_WRITER + ", so the replay asked for other points. {count} recorded evaluations entered the design "
+    "all the same, and count as calls.",
+)
+_UNUSED = Diagnostic(
+    "runs-unused", _OTHER_WRITER + ", so {count} recorded evaluations went unused. They stay in the journal."
+)
+_REPEATED = Diagnostic(
+    "batch-repeated",
+    "Vectorized calls failed, so their {count} points were run again one by one, and count twice. Return NaN "
+    "for a point that has no value, and don't raise.",
 )
 
 Recorder = Callable[[Indices, Sequence[Evaluation]], None]
@@ -144,29 +160,15 @@ class JournalledGate(Gate):
     def notes(self) -> list[str]:
         return self._runs.notes()
 
-    def is_in_doubt(self) -> bool:
-        return self._runs.shows_cliff()
-
-    def warnings(self) -> list[str]:
-        cause = "The settings, the CPU or a library version differ from those that wrote the journal"
-        warnings = self._runs.warnings()
-        if hidden := self._runs.hidden_minimum_warning(was_probed="correction" in self.calls_by_purpose):
-            warnings.append(hidden)
+    def diagnostics(self) -> list[Diagnostic]:
+        diagnostics = self._runs.diagnostics(was_probed="correction" in self.calls_by_purpose)
         if adopted := self.calls_by_purpose["adopted"]:
-            warnings.append(
-                f"{cause}, so the replay asked for other points. {adopted} recorded evaluations "
-                "entered the design all the same, and count as calls."
-            )
+            diagnostics.append(_ADOPTED.format(count=adopted))
         if unused := int(self._replay.unclaimed.sum()):
-            warnings.append(
-                f"{cause}, so {unused} recorded evaluations went unused. They stay in the journal."
-            )
+            diagnostics.append(_UNUSED.format(count=unused))
         if self.repeated_calls:
-            warnings.append(
-                f"Vectorized calls failed, so their {self.repeated_calls} points were run again one by one, "
-                "and count twice. Return NaN for a point that has no value, and don't raise."
-            )
-        return warnings
+            diagnostics.append(_REPEATED.format(count=self.repeated_calls))
+        return diagnostics
 
     def _evaluate(self, points: Array, purpose: str) -> Array:
         """Gets the runs. Their values follow from the whole round, so these are placeholders."""

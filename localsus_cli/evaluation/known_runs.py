@@ -8,6 +8,7 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices, point_keys
 from localsus_cli.criteria.composition import Observations, no_observations
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.evaluation.failures import STAND_INS, abort_error, output_warnings, why_no_g
 from localsus_cli.evaluation.hidden_minimum import FITTED_RUNS, cliff_warning, idle_warning
 from localsus_cli.evaluation.interpretation import Interpretation, Seen
@@ -134,15 +135,17 @@ class KnownRuns:
         self._inherited = len(observations)
         return observations
 
-    def warnings(self) -> list[str]:
-        errors = [run.gradient_error for run in self._own.values() if run.gradient_error]
-        warnings = [f"{len(errors)} runs gave no usable gradient. {errors[0]}"] if errors else []
-        return warnings + output_warnings(self._signature, list(self._undefined.values()))
+    def diagnostics(self, was_probed: bool) -> list[Diagnostic]:
+        diagnostics = []
+        if errors := [run.gradient_error for run in self._own.values() if run.gradient_error]:
+            diagnostics.append(
+                Diagnostic("no-gradient", f"{len(errors)} runs gave no usable gradient. {errors[0]}")
+            )
+        diagnostics += output_warnings(self._signature, list(self._undefined.values()))
+        hidden = self._hidden_minimum(was_probed)
+        return [*diagnostics, hidden] if hidden else diagnostics
 
-    def shows_cliff(self) -> bool:
-        return cliff_warning(self._lone_numbers()) is not None
-
-    def hidden_minimum_warning(self, was_probed: bool) -> str | None:
+    def _hidden_minimum(self, was_probed: bool) -> Diagnostic | None:
         values = self._lone_numbers()
         if (warning := cliff_warning(values)) or was_probed or not len(values):
             return warning

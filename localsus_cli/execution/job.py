@@ -19,38 +19,42 @@ from localsus_cli.execution.repeats import Recipe
 from localsus_cli.execution.stored_answers import StoredAnswers
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.methods.registry import METHODS, unread_keys
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.result import RepeatRecords, Result, record_repeats, result_from
 from localsus_cli.reports.status import STATUS_FILE
 
-_WITHOUT_A_TARGET = ("standard", "published")
-
 MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
 
 
 def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[str]:
-    method, warnings = config.method, []
+    """For what a config asks for and its analysis doesn't heed."""
+    method, unread, warnings = config.method, unread_keys(config.method), []
     # A config that was loaded from a report names every key, so only a changed value shows a wish there.
     is_stated = "target_cov" in config.model_fields_set and "published" not in config.model_fields_set
-    if method in _WITHOUT_A_TARGET and (
+    if "target_cov" in unread and (
         is_stated or config.target_cov != Config.model_fields["target_cov"].default
     ):
         warnings.append(
             f"target_cov doesn't apply to method: {method}, whose precision is set by samples_per_level and "
             "repeats. Raise those, or use method: local."
         )
-    if method in _WITHOUT_A_TARGET and config.stop_at_verdict:
-        warnings.append(f"stop_at_verdict doesn't apply to method: {method}. Use local or monte-carlo.")
-    if method != "local":
-        wishes = {
-            "probes": config.probes is not None,
-            "gradient": getattr(config.limit_state, "gradient", False),
-        }
-        warnings += [f"{key} applies to method: local only." for key, is_given in wishes.items() if is_given]
+    if "stop_at_verdict" in unread and config.stop_at_verdict:
+        warnings.append(
+            f"stop_at_verdict doesn't apply to method: {method}. Use {_readers('stop_at_verdict')}."
+        )
+    wishes = {"probes": config.probes is not None, "gradient": getattr(config.limit_state, "gradient", False)}
+    warnings += [
+        f"{key} applies to method: {_readers(key)} only." for key in wishes if wishes[key] and key in unread
+    ]
     if criteria and (names := criteria.left_out_of_system()):
         warnings.append(f"system doesn't name {', '.join(names)}, so a failure there doesn't count in P_F.")
     return warnings
+
+
+def _readers(key: str) -> str:
+    return " or ".join(name for name, method in METHODS.items() if key in method.keys)
 
 
 @dataclass

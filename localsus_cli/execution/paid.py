@@ -16,6 +16,7 @@ from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.execution.stored_answers import settings_key
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.contract import Model
 from localsus_cli.models.python.function import CallableModel
 from localsus_cli.reports.repeat import Repeat
@@ -118,7 +119,7 @@ class PaidRepeats:
             max_calls=self.config.max_calls,
             seed=self.config.seed,
             batch_size=self.config.batch_size or 1,
-            adopts=self.config.method in ("local", "published"),
+            adopts=METHODS[self.config.method].adopts,
             repeats=self.config.repeats,
         )
         return replace(

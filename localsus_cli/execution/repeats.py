@@ -4,8 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from statistics import NormalDist
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -15,8 +14,7 @@ from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.evaluation.failures import explain_crash
 from localsus_cli.evaluation.gate import Gate
 from localsus_cli.methods.contract import MethodSettings, ProgressCallback
-from localsus_cli.methods.published.settings import PublishedSettings
-from localsus_cli.methods.registry import run_method
+from localsus_cli.methods.registry import METHODS, run_method
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
 
 _POLL_SECONDS = 0.2
@@ -28,7 +26,6 @@ class Recipe:
 
     method: str
     settings: MethodSettings
-    published: PublishedSettings
     seed: int
     max_calls: int | None
 
@@ -41,28 +38,26 @@ class Recipe:
             batch_size=config.batch_size or 1,
             max_levels=config.max_levels,
             probes=config.probes,
-            verdict_pf=_target(config) if config.stop_at_verdict else None,
+            verdict_pf=config.target.pf if config.target and config.stop_at_verdict else None,
+            section=getattr(config, config.method, None),
         )
-        return cls(config.method, settings, config.published, config.seed, config.max_calls)
-
-
-def _target(config: Config) -> float | None:
-    return config.target_pf if config.target_beta is None else NormalDist().cdf(-config.target_beta)
+        return cls(config.method, settings, config.seed, config.max_calls)
 
 
 def run_repeat(recipe: Recipe, repeat: int, gate: Gate, progress: ProgressCallback) -> Repeat:
     generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=(repeat,)))
     started = time.perf_counter()
     try:
-        estimate = run_method(recipe.method, gate, recipe.settings, recipe.published, generator, progress)
+        estimate = run_method(
+            recipe.method, gate, recipe.settings, recipe.settings.section, generator, progress
+        )
     except RunCrashed as crash:
-        raise ModelError(f"{crash}\n{explain_crash(crash.point, recipe.method == 'local')}") from None
-    reliable = estimate.reliable and not gate.is_in_doubt()
+        raise ModelError(f"{crash}\n{explain_crash(crash.point, METHODS[recipe.method].explores)}") from None
     repeated = {"repeated": gate.repeated_calls} if gate.repeated_calls else {}
     return Repeat(
         seed=recipe.seed,
         repeat=repeat,
-        estimate=replace(estimate, warnings=[*estimate.warnings, *gate.warnings()], reliable=reliable),
+        estimate=estimate.warning_of(*gate.diagnostics()),
         calls=gate.calls + gate.repeated_calls,
         rounds=gate.rounds,
         failed_calls=gate.failed_calls,

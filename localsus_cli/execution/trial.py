@@ -7,6 +7,8 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array
 from localsus_cli.config.settings import Config
+from localsus_cli.execution.repeats import Recipe
+from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.attempts import failure
 from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Evaluation, Formula, Model
@@ -35,18 +37,6 @@ def call_once(model: Formula | Model, point: Array, scratch: Path) -> Evaluation
 def expected_calls(config: Config, dimension: int) -> tuple[int, int]:
     """A rough range for all repeats together, to two digits."""
     probabilities = (config.reference,) * 2 if config.reference else _USUAL_PROBABILITIES
-    subset = [_subset_calls(config, probability) for probability in probabilities]
-    smooth = 50 + 1.5 * dimension
-    calls = {
-        "local": [smooth, 10 * smooth],
-        "published": [subset[0] / 10, subset[1]],
-        "standard": subset,
-        "monte-carlo": [1 / (probability * config.target_cov**2) for probability in probabilities],
-    }[config.method]
+    calls = METHODS[config.method].expected_calls(Recipe.of(config).settings, dimension, probabilities)
     low, high = (int(min(float(f"{count:.2g}"), config.max_calls or 1e18)) for count in calls)
     return low * config.repeats, high * config.repeats
-
-
-def _subset_calls(config: Config, probability: float) -> float:
-    levels = min(max(1, math.ceil(math.log(probability, config.p0))), config.max_levels)
-    return config.samples_per_level * (1 + (1 - config.p0) * (levels - 1))

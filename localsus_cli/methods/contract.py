@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
-from typing import Literal, Protocol
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic, is_reliable
 
 Status = Literal["ok", "imprecise", "not-reached"]
 
@@ -80,6 +83,7 @@ class MethodSettings:
     max_levels: int = 20
     probes: int | None = None  # None leaves it to the method
     verdict_pf: float | None = None  # a target, if it is enough to know on which side of it P_F lies
+    section: Any = None  # the section of the config that has the method's name, if there is one
 
 
 @dataclass(frozen=True)
@@ -159,13 +163,37 @@ class Estimate:
     population: WeightedSamples | None = None  # covers the whole space, densest near failure
     predictions: Predictions | None = None
     crashed_probability: float = 0.0  # of the region where the model crashes
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    reliable: bool = True  # False if a warning says that the truth may lie outside the interval
     criteria: list[CriterionEstimate] = field(default_factory=list)
     oracle: Callable[[Array], Outcome] | None = None  # tells the outcome anywhere, at no model call
     oracle_is_exact: bool = False  # as for a formula; else it is the surrogate
     evaluated: Evaluated | None = None  # some that failed
+
+    @property
+    def warnings(self) -> list[str]:
+        return [each.text for each in self.diagnostics]
+
+    @property
+    def reliable(self) -> bool:
+        return is_reliable(self.diagnostics)
+
+    def warning_of(self, *diagnostics: Diagnostic) -> "Estimate":
+        return replace(self, diagnostics=[*self.diagnostics, *diagnostics])
+
+
+@dataclass(frozen=True)
+class MethodSpec:
+    """All that the rest of localsus knows of a method."""
+
+    name: str
+    run: Callable[[LimitState, MethodSettings, np.random.Generator, ProgressCallback], Estimate]
+    keys: tuple[str, ...]  # of the config, those that it reads and some other method doesn't
+    # The fewest and the most calls, from the dimension and a high and a low P_F.
+    expected_calls: Callable[[MethodSettings, int, tuple[float, float]], tuple[float, float]]
+    few_samples: str | None = None  # why a small samples_per_level leaves the estimate sound, if it does
+    adopts: bool = False  # whether it takes recorded runs that it did not ask for
+    explores: bool = False  # whether it chooses extreme points, and its calls depend on how hard g is
 
 
 def enough_cov(settings: MethodSettings, probability: float) -> float:

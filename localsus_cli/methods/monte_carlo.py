@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import (
     Estimate,
     LevelSummary,
     LimitState,
     MethodSettings,
+    MethodSpec,
     Progress,
     ProgressCallback,
     WeightedSamples,
@@ -23,6 +25,7 @@ DEFAULT_CALL_CAP = 10_000_000  # so that a model that never fails stops by itsel
 NUMBERS_PER_ROUND = 2_000_000
 KEPT_SAMPLES = 5000
 REMEDY = "Raise max_calls, or use method: local."
+OUT_OF_CALLS = Diagnostic("out-of-calls", f"The call budget ran out before target_cov was met. {REMEDY}")
 
 
 class Tally:
@@ -85,7 +88,7 @@ def estimate_from(tally: Tally, target_cov: float) -> Estimate:
     unreached = Estimate("not-reached", None, interval, None, levels, None, population, None, crashed)
     if not tally.hits:
         warning = f"No failure in {tally.trials} calls, so P_F is only known to be under {interval[1]:.2g}."
-        return replace(unreached, warnings=[f"{warning} {REMEDY}"])
+        return unreached.warning_of(Diagnostic("not-reached", f"{warning} {REMEDY}"))
     precise = tally.cov <= target_cov
     return replace(
         unreached,
@@ -93,5 +96,21 @@ def estimate_from(tally: Tally, target_cov: float) -> Estimate:
         pf=tally.pf,
         cov=tally.cov,
         failures=population.failing(),
-        warnings=[] if precise else [f"The call budget ran out before target_cov was met. {REMEDY}"],
+        diagnostics=[] if precise else [OUT_OF_CALLS],
     )
+
+
+def _expected_calls(
+    settings: MethodSettings, dimension: int, probabilities: tuple[float, float]
+) -> tuple[float, float]:
+    fewest, most = (1 / (probability * settings.target_cov**2) for probability in probabilities)
+    return fewest, most
+
+
+MONTE_CARLO = MethodSpec(
+    "monte-carlo",
+    run_monte_carlo,
+    ("samples_per_level", "target_cov", "batch_size", "stop_at_verdict"),
+    _expected_calls,
+    few_samples="monte-carlo then takes many short rounds",
+)

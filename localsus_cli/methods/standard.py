@@ -1,15 +1,18 @@
 """Standard subset simulation, and the step from any run of the driver to an estimate."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import (
     Estimate,
     LevelSummary,
     LimitState,
     MethodSettings,
+    MethodSpec,
     Progress,
     ProgressCallback,
     WeightedSamples,
@@ -18,6 +21,13 @@ from localsus_cli.sampling.intervals import subset_uncertainty, upper_bound
 from localsus_cli.sampling.subset import Level, OutOfCalls, Response, SubsetRun, strata, subset_simulation
 
 FEW_ANCESTORS = 8
+LEVEL_KEYS = ("samples_per_level", "p0", "max_levels")
+INBRED = Diagnostic(
+    "few-ancestors",
+    f"The failure samples descend from fewer than {FEW_ANCESTORS} first-level samples, so the "
+    "interval may be too narrow and a failure mode may be lost. Raise samples_per_level or repeats.",
+    casts_doubt=True,
+)
 CAUSES = {
     "budget": "the call budget ran out; raise max_calls",
     "stalled": "g stopped falling above zero; check that the model can fail, with g <= 0",
@@ -83,22 +93,18 @@ def summarise(run: SubsetRun, level_calls: list[int], cut_short: bool) -> Estima
         warning = (
             f"No failure was reached, so P_F is only known to be under {bound:.2g}: {CAUSES[run.ending]}."
         )
-        return Estimate(
-            "not-reached", None, (0.0, bound), None, summaries, None, population, warnings=[warning]
-        )
+        estimate = Estimate("not-reached", None, (0.0, bound), None, summaries, None, population)
+        return estimate.warning_of(Diagnostic("not-reached", warning))
 
     uncertainty = subset_uncertainty(levels)
-    warnings = []
+    diagnostics = []
     if run.ending != "reached" or cut_short:
         cause = CAUSES["budget" if cut_short else run.ending]
-        warnings.append(f"The estimate rests on fewer failure samples than planned: {cause}.")
-    complete = not warnings
-    inbred = len(levels) > 1 and uncertainty.effective_ancestors < FEW_ANCESTORS
-    if inbred:
-        warnings.append(
-            f"The failure samples descend from fewer than {FEW_ANCESTORS} first-level samples, so the "
-            "interval may be too narrow and a failure mode may be lost. Raise samples_per_level or repeats."
-        )
+        warning = f"The estimate rests on fewer failure samples than planned: {cause}."
+        diagnostics.append(Diagnostic("cut-short", warning))
+    complete = not diagnostics
+    if len(levels) > 1 and uncertainty.effective_ancestors < FEW_ANCESTORS:
+        diagnostics.append(INBRED)
     return Estimate(
         status="ok" if complete else "imprecise",
         pf=uncertainty.probability,
@@ -108,8 +114,7 @@ def summarise(run: SubsetRun, level_calls: list[int], cut_short: bool) -> Estima
         failures=population.failing(),
         population=population,
         crashed_probability=float(population.weights[np.isinf(population.values)].sum()),
-        warnings=warnings,
-        reliable=not inbred,
+        diagnostics=diagnostics,
     )
 
 
@@ -123,3 +128,16 @@ def population_of(levels: list[Level]) -> WeightedSamples:
         np.ones(len(values), dtype=bool),
         families=np.concatenate([samples.ancestors for samples, _ in layers]),
     )
+
+
+def subset_calls(
+    settings: MethodSettings, dimension: int, probabilities: tuple[float, float]
+) -> tuple[float, float]:
+    levels = (
+        min(max(1, math.ceil(math.log(each, settings.p0))), settings.max_levels) for each in probabilities
+    )
+    fewest, most = (settings.samples_per_level * (1 + (1 - settings.p0) * (count - 1)) for count in levels)
+    return fewest, most
+
+
+STANDARD = MethodSpec("standard", run_standard, LEVEL_KEYS, subset_calls)

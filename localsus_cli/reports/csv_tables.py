@@ -7,18 +7,13 @@ from collections.abc import Iterable, Sequence
 
 from localsus_cli.insights.figures import Record
 from localsus_cli.insights.pooling import failure_evidence
+from localsus_cli.methods.registry import METHODS
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 ALWAYS_LISTED = ("example", "dimension", "method", "samples_per_level", "p0", "gamma_t")
 
-_LEVEL_KEYS = ("samples_per_level", "p0", "max_levels")
-_METHOD_KEYS = {
-    "standard": _LEVEL_KEYS,
-    "published": _LEVEL_KEYS,
-    "local": (*_LEVEL_KEYS, "target_cov", "batch_size"),
-    "monte-carlo": ("samples_per_level", "target_cov", "batch_size"),
-}
+_SWEPT_KEYS = ("samples_per_level", "p0", "max_levels", "target_cov", "batch_size")
 
 
 def as_text(cell: str) -> str:
@@ -86,8 +81,9 @@ def used_settings(config: Record) -> Record:
         "example": config["limit_state"]["benchmark"],
         "dimension": config["limit_state"]["dimension"],
         "method": method,
-        **{key: config[key] for key in (*_METHOD_KEYS[method], "max_calls")},
-        **(config["published"] if method == "published" else {}),
+        **{key: config[key] for key in _SWEPT_KEYS if key in METHODS[method].keys},
+        "max_calls": config["max_calls"],
+        **config.get(method, {}),
     }
 
 

@@ -147,8 +147,7 @@ def _target_keys(beta: float | None, pf: float | None) -> dict[str, object]:
 
 def _goal(variation: Variation, low: float, high: float) -> Goal:
     config, normal = variation.base.config, NormalDist()
-    beta = config.target_beta if config.target_pf is None else -normal.inv_cdf(config.target_pf)
-    if beta is None:
+    if not (target := config.target):
         raise ConfigError("solve needs a target. Give --beta 3.8 or --pf 1e-4, or target_beta in the config.")
     for end in (low, high):
         variation.at(end)
@@ -157,9 +156,11 @@ def _goal(variation: Variation, low: float, high: float) -> Goal:
             f"P_F does not depend on {variation.key}, which is a setting of the analysis. Vary a number "
             "under inputs, or compare settings with `localsus sweep`."
         )
-    tail = math.erfc(abs(beta) / math.sqrt(2)) / 2
-    error = config.target_cov * tail / normal.pdf(beta) / math.sqrt(config.repeats)
-    return Goal(low, high, beta, error, _takes_whole_numbers(variation, low, high), variation.own_value)
+    tail = min(target.pf, 1 - target.pf)
+    error = config.target_cov * tail / normal.pdf(target.beta) / math.sqrt(config.repeats)
+    return Goal(
+        low, high, target.beta, error, _takes_whole_numbers(variation, low, high), variation.own_value
+    )
 
 
 def _takes_whole_numbers(variation: Variation, low: float, high: float) -> bool:

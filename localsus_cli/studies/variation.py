@@ -23,6 +23,7 @@ from localsus_cli.execution.events import EventCallback
 from localsus_cli.execution.folder import HeldFolder, hold
 from localsus_cli.execution.job import Job
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.methods.registry import METHOD_KEYS
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.reports.files import read_result
 from localsus_cli.reports.result import Result
@@ -33,16 +34,7 @@ _EXACT_INTEGERS = 2**53
 
 VALUES_FOLDER = "values"
 # They alter how the same question is answered, so one value would take over the answer of another.
-_METHOD_KEYS = (
-    "samples_per_level",
-    "p0",
-    "target_cov",
-    "max_levels",
-    "max_calls",
-    "batch_size",
-    "probes",
-    "published",
-)
+_METHOD_KEYS = {*METHOD_KEYS, "max_calls"}
 _PROBLEM_KEYS = ("inputs", "correlation", "copula", "limit_state")
 _SPREADS = ("std", "cov", "sigma")
 _LOCATIONS = ("mean", "mu", "location", "mode", "quantiles")

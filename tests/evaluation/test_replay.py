@@ -46,7 +46,7 @@ class Sitting:
 def test_a_faithful_replay_pays_nothing_and_counts_the_same(tmp_path):
     Sitting(tmp_path, [[1, 2], [3]])
     again = Sitting(tmp_path, [[1, 2], [3], [4]])
-    assert (again.paid, again.adopted, again.gate.warnings()) == ([4], [[], [], []], [])
+    assert (again.paid, again.adopted, again.gate.diagnostics()) == ([4], [[], [], []], [])
     assert (again.gate.calls, again.gate.rounds, again.gate.model_seconds) == (4, 3, 4.0)
 
 
@@ -55,14 +55,14 @@ def test_a_divergent_replay_adopts_the_rest_before_it_pays(tmp_path):
     other = Sitting(tmp_path, [[1, 2], [5], [3, 6]])
     assert (other.paid, other.adopted) == ([5, 6], [[3, 4], [], []])
     assert other.gate.calls_by_purpose == {"test": 4, "adopted": 2}
-    assert "2 recorded evaluations entered the design" in other.gate.warnings()[0]
+    assert "2 recorded evaluations entered the design" in other.gate.diagnostics()[0].text
 
 
 def test_a_method_that_does_not_adopt_is_warned_and_can_still_claim(tmp_path):
     Sitting(tmp_path, [[1, 2], [3], [4]])
     other = Sitting(tmp_path, [[5], [3]], adopts=False)
     assert other.paid == [5]
-    assert "3 recorded evaluations went unused" in other.gate.warnings()[0]
+    assert "3 recorded evaluations went unused" in other.gate.diagnostics()[0].text
 
 
 def test_a_point_that_differs_by_rounding_is_the_same_point(tmp_path):
@@ -73,7 +73,7 @@ def test_a_point_that_differs_by_rounding_is_the_same_point(tmp_path):
 def test_another_seed_is_no_divergence(tmp_path):
     Sitting(tmp_path, [[1, 2]])
     other = Sitting(tmp_path, [[3]], seed=1)
-    assert (other.adopted, other.gate.warnings()) == ([[]], [])
+    assert (other.adopted, other.gate.diagnostics()) == ([[]], [])
 
 
 def test_a_late_divergence_does_not_overdraw_the_cap(tmp_path):

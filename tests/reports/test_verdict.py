@@ -12,6 +12,7 @@ from scipy import stats
 from localsus_cli.analysis import analyse
 from localsus_cli.cli.app import app
 from localsus_cli.cli.output.summary import present
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError
 from localsus_cli.methods.contract import CriterionEstimate
 from localsus_cli.reports.csv_tables import runs_table
@@ -22,6 +23,7 @@ from localsus_cli.reports.text import numerals
 from tests.estimates import estimate_of, not_reached, result_of
 from tests.support import FIXTURES, NORMAL
 
+DOUBT = Diagnostic("some-code", "P_F may be too low.", casts_doubt=True)
 SAFE = estimate_of(1e-5)
 
 
@@ -38,11 +40,11 @@ def printed(result, capsys, tmp_path):
         ([estimate_of(0.9e-4)], "undecided", "holds the target"),
         ([estimate_of(1.1e-4)], "undecided", "holds the target"),
         ([replace(SAFE, status="imprecise")], "undecided", "in doubt"),
-        ([SAFE, replace(SAFE, reliable=False)], "undecided", "in doubt"),
+        ([SAFE, replace(SAFE, diagnostics=[DOUBT])], "undecided", "in doubt"),
         ([SAFE, not_reached(1e-9)], "undecided", "in doubt"),
-        ([replace(estimate_of(1e-3), status="imprecise", reliable=False)], "fails", "above the target"),
+        ([replace(estimate_of(1e-3), status="imprecise", diagnostics=[DOUBT])], "fails", "above the target"),
         ([not_reached(1e-6)], "meets", "upper bound"),
-        ([replace(not_reached(1e-6), reliable=False)], "undecided", "in doubt"),
+        ([replace(not_reached(1e-6), diagnostics=[DOUBT])], "undecided", "in doubt"),
         ([not_reached(1e-3)], "undecided", "No failure was reached"),
     ],
 )
@@ -67,7 +69,9 @@ def test_a_verdict_that_takes_crashes_as_safe_says_so(capsys, tmp_path):
 
 @pytest.mark.parametrize(("warnings", "verdict"), [([], "meets"), (["A mode may be missing."], "undecided")])
 def test_a_record_that_does_not_say_whether_it_is_reliable_goes_by_its_warnings(warnings, verdict):
-    result = result_of(replace(SAFE, warnings=warnings), target_beta=3)
+    result = result_of(
+        replace(SAFE, diagnostics=[Diagnostic("some-code", text) for text in warnings]), target_beta=3
+    )
     runs = [{key: value for key, value in result.report["runs"][0].items() if key != "reliable"}]
     assert assemble_result(result.report["config"], runs, result.evidence).verdict == verdict
 

@@ -23,6 +23,7 @@ from localsus_cli.evaluation.earlier.verification import ROWS_CHECKED, Placing
 from localsus_cli.execution.trial import call_once, expected_calls
 from localsus_cli.inputs.descriptions import InputSummary
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Template
 from localsus_cli.models.command.model import STDOUT, CommandModel, Output
@@ -266,7 +267,7 @@ def _excerpt(template: Template, filled: bytes) -> str:
 def _show_cost(config: Config, inputs: Inputs, seconds: float | None) -> None:
     low, high = expected_calls(config, inputs.dimension)
     calls = f"about {low:,}" if low == high else f"{low:,} to {high:,}"
-    if config.method == "local" and low != high:
+    if METHODS[config.method].explores and low != high:
         calls = f"about {low:,} if g is smooth, up to {high:,} if it is hard"
     lines = [("Calls", calls)]
     if seconds is not None:

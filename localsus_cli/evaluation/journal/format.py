@@ -1,7 +1,6 @@
 """The journal's lines, each a run and who asked for it, and reading a journal of any version."""
 
 import contextlib
-import hashlib
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -16,6 +15,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.runs import Run, Signature
 from localsus_cli.models.contract import Evaluation
+from localsus_cli.question import question_key
 from localsus_cli.version import __version__
 
 VERIFICATION = "verification"  # the purpose of a run that checks a row of `earlier_runs`
@@ -130,10 +130,6 @@ def from_line(line: Line, header: Line) -> Entry:
 def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
     """One tuple for all the runs that have these inputs."""
     return names
-
-
-def question_key(inputs_fingerprint: str, criteria_text: str) -> str:
-    return hashlib.sha256(f"{inputs_fingerprint} {criteria_text}".encode()).hexdigest()[:16]
 
 
 @dataclass

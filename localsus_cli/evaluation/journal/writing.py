@@ -21,7 +21,6 @@ from localsus_cli.evaluation.journal.format import (
     Entry,
     from_line,
     latest,
-    question_key,
     read_journal,
     to_line,
 )
@@ -29,6 +28,7 @@ from localsus_cli.evaluation.runs import Signature
 from localsus_cli.files import write_atomically
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Evaluation
+from localsus_cli.question import question_key
 from localsus_cli.version import __version__
 
 _VERSIONS = {"journal_version": JOURNAL_VERSION, "localsus_version": __version__}

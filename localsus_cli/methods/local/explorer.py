@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Progress, ProgressCallback
 from localsus_cli.methods.local import messages, model_faults, probes, selection
 from localsus_cli.methods.local.gradients import use_gradients
@@ -42,7 +43,7 @@ class Explorer:
         self.progress = progress
         self.sampler = Sampler(generator, plan)
         self.pool: Pool | None = None  # from the current surrogate; None while the values don't vary
-        self.caveats: list[str] = []  # reasons why an estimate may be too low
+        self.caveats: list[Diagnostic] = []  # reasons why an estimate may be too low
         self.faults = model_faults.ModelFaults()
         self.notes: list[str] = []
         self.probed = False
@@ -195,10 +196,10 @@ class Explorer:
     def _is_learnable(self) -> bool:
         """A trouble that more calls would not mend is told at once, and cuts the default budget."""
         if warning := self.faults.look_for(self.study, self.plan):
-            self.progress(Progress("descend", warning=warning))
+            self.progress(Progress("descend", warning=warning.text))
             if not math.isfinite(self.plan.max_calls):
                 self.replan(max_calls=self.study.calls + model_faults.CALLS_AFTERWARDS + self.plan.probes)
-        return messages.RANDOM_MODEL not in self.faults.warnings
+        return messages.RANDOM_MODEL not in self.faults.diagnostics
 
     def follow(self, surprises: Array, unaware: SystemSurrogate | None = None) -> bool:
         """Learn from failures that came as a surprise, then descend. Tells whether they were a new mode."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Observations
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Progress
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.study import Study
@@ -26,8 +27,8 @@ def use_gradients(explorer: "Explorer") -> None:
     # Only runs can show that the outputs are too many, or vary in number.
     if study.limit_state.composition.has_gradients:
         if fault := gradient_fault(explorer.generator, study):
-            explorer.progress(Progress("descend", warning=fault))
-            explorer.faults.warnings.append(fault)
+            explorer.progress(Progress("descend", warning=fault.text))
+            explorer.faults.diagnostics.append(fault)
             return
         study.seek_subspace()
         if not study.subspace and plan.first_design > SECOND_DESIGN:
@@ -37,7 +38,7 @@ def use_gradients(explorer: "Explorer") -> None:
         explorer.notes.append(messages.NO_SUBSPACE)
 
 
-def gradient_fault(generator: np.random.Generator, study: Study) -> str | None:
+def gradient_fault(generator: np.random.Generator, study: Study) -> Diagnostic | None:
     """A warning, if the gradients are wrong. The runs that it makes join the design."""
     starts = study.whole_runs()
     starts = starts.take(starts.in_place & np.nan_to_num(starts.gradients).any(axis=(1, 2)))

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.study import Study
@@ -20,22 +21,22 @@ BEYOND_SHARE = 0.8
 
 @dataclass
 class ModelFaults:
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     without_crashes: SystemLearner | None = (
         None  # of the sound runs, once crashes prove to lie beyond failure
     )
     _replicated: bool = False
     _crashes_to_examine: int = FEWEST_CRASHES
 
-    def look_for(self, study: Study, plan: Plan) -> str | None:
+    def look_for(self, study: Study, plan: Plan) -> Diagnostic | None:
         """The warning for a trouble that has just shown."""
         if self._is_random(study, plan):
-            self.warnings.append(messages.RANDOM_MODEL)
+            self.diagnostics.append(messages.RANDOM_MODEL)
         elif self.crashes_lie_beyond_failure(study):
-            self.warnings.append(messages.CRASHES_BEYOND_FAILURE)
+            self.diagnostics.append(messages.CRASHES_BEYOND_FAILURE)
         else:
             return None
-        return self.warnings[-1]
+        return self.diagnostics[-1]
 
     def _is_random(self, study: Study, plan: Plan) -> bool:
         """Runs one point again, once, if the surrogate has taken much for noise."""

@@ -8,6 +8,7 @@ from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import NO_ENTRY
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.attribution import Chances, attribute, evaluated_failures, in_own_units, outcome_of
 from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples, stopping_notes
 from localsus_cli.methods.local import messages
@@ -29,7 +30,7 @@ REPORTED_PREDICTIONS = 30
 REPORTED_SAMPLES = 12_000
 
 
-def missed_target(cov: float, explorer: Explorer) -> list[str]:
+def missed_target(cov: float, explorer: Explorer) -> list[Diagnostic]:
     warning = messages.MISSED_TARGET.format(target=explorer.plan.settings.target_cov)
     return [] if cov <= explorer.plan.target_cov else [warning]
 
@@ -52,7 +53,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     else:
         failures = population.failing()
     if explorer.faults.crashes_lie_beyond_failure(study):
-        explorer.faults.warnings.append(messages.CRASHES_BEYOND_FAILURE)
+        explorer.faults.diagnostics.append(messages.CRASHES_BEYOND_FAILURE)
     crashed = crashed_probability(explorer, checks, failures, correction.pf)
     record = study.learner.extended_record(checks).latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
     flaws = missed_target(correction.cov, explorer) + list(dict.fromkeys(explorer.caveats))
@@ -60,7 +61,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     low, high = log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5))
     if explorer.traced_in_many_inputs:
         high = min(PARTLY_LEARNED * high, 1.0)
-        explorer.faults.warnings.append(messages.PARTLY_LEARNED)
+        explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
     true_runs = map(
         np.concatenate, zip(study.own_runs(), (correction.points, correction.values), strict=True)
     )
@@ -74,9 +75,8 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         population=population,
         predictions=Predictions(record.mean, record.std, record.truth),
         crashed_probability=crashed,
-        warnings=explorer.faults.warnings + flaws + doubts,
+        diagnostics=explorer.faults.diagnostics + flaws + doubts,
         notes=stopping_notes(explorer.plan.settings, correction.cov, correction.pf) + notes_of(explorer),
-        reliable=not (doubts or explorer.caveats or explorer.faults.without_crashes),
         oracle=surrogate.outcome,
         evaluated=evaluated_failures(limit_state, *true_runs),
     )
@@ -171,8 +171,8 @@ def without_surrogate(estimate: Estimate, explorer: Explorer) -> Estimate:
         return with_wider_bound(estimate, explorer)
     missed = missed_target(estimate.cov, explorer)
     status = "imprecise" if missed else estimate.status
-    warnings = [*explorer.faults.warnings, messages.NO_SURROGATE, *missed, *estimate.warnings]
-    return replace(estimate, status=status, warnings=warnings)
+    diagnostics = [*explorer.faults.diagnostics, messages.NO_SURROGATE, *missed, *estimate.diagnostics]
+    return replace(estimate, status=status, diagnostics=diagnostics)
 
 
 def with_wider_bound(estimate: Estimate, explorer: Explorer) -> Estimate:
@@ -180,9 +180,7 @@ def with_wider_bound(estimate: Estimate, explorer: Explorer) -> Estimate:
     if not (explorer.study.saw_failure and estimate.levels):
         return estimate
     bound = max(estimate.ci95[1], binomial_interval(0, FEWEST_SAMPLES)[1])
-    return replace(
-        estimate, ci95=(0.0, bound), warnings=[messages.LOST_FAILURE.format(bound=bound)], reliable=False
-    )
+    return replace(estimate, ci95=(0.0, bound), diagnostics=[messages.LOST_FAILURE.format(bound=bound)])
 
 
 def beyond_reach(explorer: Explorer) -> Estimate:
@@ -195,10 +193,10 @@ def surely_safe(explorer: Explorer) -> Estimate:
     return bounded(explorer, RAREST_PROBED, warning)
 
 
-def bounded(explorer: Explorer, bound: float, warning: str) -> Estimate:
+def bounded(explorer: Explorer, bound: float, warning: Diagnostic) -> Estimate:
     levels = [
         LevelSummary(threshold, level.probability, level.chains.acceptance_rate, 0)
         for threshold, level in zip(explorer.thresholds().tolist(), explorer.sampler.levels, strict=True)
     ]
-    estimate = Estimate("not-reached", None, (0.0, bound), None, levels, warnings=[warning])
+    estimate = Estimate("not-reached", None, (0.0, bound), None, levels, diagnostics=[warning])
     return with_all_calls(estimate, explorer.study.calls)

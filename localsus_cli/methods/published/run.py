@@ -7,6 +7,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
 from localsus_cli.methods.published.fixes import LevelFix
 from localsus_cli.methods.published.refiner import Refiner
@@ -17,9 +18,11 @@ from localsus_cli.sampling.chains import Samples
 from localsus_cli.sampling.subset import Level
 from localsus_cli.surrogates.system_learner import SystemLearner
 
-UNVERIFIED = (
+UNVERIFIED = Diagnostic(
+    "unverified-predictions",
     "The call budget ran out before every doubtful prediction was checked, so the estimate may be "
-    "biased beyond its interval. Raise max_calls."
+    "biased beyond its interval. Raise max_calls.",
+    casts_doubt=True,
 )
 SAFEGUARDS = ("train_on_predictions", "nestedness_check", "pls_cross_validation", "local_pls")
 
@@ -61,12 +64,12 @@ def run_published(
     refiner = Refiner(limit_state, published)
     estimate = run_levels(PublishedResponse(refiner, settings.p0, generator, progress), settings, generator)
     if changed := [key for key in SAFEGUARDS if getattr(published, key) != getattr(PublishedSettings, key)]:
-        estimate.warnings.append(
+        warning = (
             f"The estimate may be biased beyond its interval. Restore the default of: {', '.join(changed)}."
         )
-        estimate = replace(estimate, reliable=False)
+        estimate = estimate.warning_of(Diagnostic("safeguard-off", warning, casts_doubt=True))
     if refiner.left_unverified:
-        estimate.warnings.append(UNVERIFIED)
+        estimate = estimate.warning_of(UNVERIFIED)
         estimate = replace(estimate, status="not-reached" if estimate.pf is None else "imprecise")
     if estimate.population is None:
         return estimate

@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from localsus_cli.files import write_atomically
 from localsus_cli.insights.figures import Record
-from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.registry import unread_keys
 from localsus_cli.reports.files import PAGE_FILE, writing_to
 from localsus_cli.reports.html.density_cards import density_cards
 from localsus_cli.reports.plots.analysis import draw_plots
@@ -20,13 +20,6 @@ from localsus_cli.reports.plots.style import svg
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, numerals, wording
 from localsus_cli.reports.text.wording import Reports, curve_facts, curve_rows, curve_title
-
-_UNUSED = {
-    "local": ("published",),
-    "standard": ("published", "probes", "batch_size"),
-    "published": ("target_cov", "probes", "batch_size"),
-    "monte-carlo": ("published", "probes", "p0", "max_levels"),
-}
 
 _MOST_ROWS = 12
 _MOST_MODES = 5
@@ -57,9 +50,7 @@ def settings_text(config: Record) -> str:
 
 
 def _used_settings(config: Record) -> Record:
-    unused = {*_UNUSED[config["method"]]}
-    if config["method"] == "standard" and config["target_cov"] == MethodSettings.target_cov:
-        unused.add("target_cov")  # it applies only where it was given
+    unused = unread_keys(config["method"])
     if not config["correlation"]:
         unused.add("correlation_kind")
     if not config.get("stop_at_verdict"):

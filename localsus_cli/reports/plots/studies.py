@@ -16,13 +16,14 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.insights.figures import Record, reliability_index
+from localsus_cli.methods.registry import METHODS
 from localsus_cli.reports.csv_tables import used_settings, varied_keys
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, STYLE, legend, probability_axis
 from localsus_cli.reports.text.wording import Reports, common_target
 
 Series = tuple[str, str]  # the method, and the other settings in words
 
-_COLOURS = {"standard": INK, "published": ORANGE, "local": BLUE, "monte-carlo": "#2e8b57"}
+_COLOURS = dict(zip(METHODS, itertools.cycle([BLUE, ORANGE, INK, "#2e8b57", "#8e44ad"])))
 _MARKERS = "os^DvP*X"
 _LINES = ("-", "--", ":", "-.")
 _SYMBOLS = {"samples_per_level": "N", "gamma_t": "γ_T"}

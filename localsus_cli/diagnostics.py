@@ -1,0 +1,19 @@
+"""Warnings that a program can tell apart, and that say whether the number may still be trusted."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    code: str  # users' scripts read it, so it never changes
+    text: str  # the cause and the remedy
+    casts_doubt: bool = False  # whether the truth may lie outside the interval
+
+    def format(self, **figures: object) -> Self:
+        return replace(self, text=self.text.format(**figures))
+
+
+def is_reliable(diagnostics: Iterable[Diagnostic]) -> bool:
+    return not any(each.casts_doubt for each in diagnostics)
