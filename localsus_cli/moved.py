@@ -145,7 +145,7 @@ MOVED = {
     "surrogates.learner": "surrogates.record surrogates.regions",
     "surrogates.output_models": "surrogates.shared",
     "surrogates.process": "surrogates.surrogate",
-    "tables.columns": "evaluation.number_columns evaluation.table_layout",
+    "tables.columns": "evaluation.number_columns evaluation.spreadsheet evaluation.table_layout",
     "tables.numbers": "models.numbers",
     "tables.spreadsheet": "evaluation.spreadsheet",
     "workers.dask_client": "evaluation.cluster",

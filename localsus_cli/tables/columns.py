@@ -32,10 +32,28 @@ _SUMMARY = re.compile(
 
 
 @dataclass(frozen=True)
+class Row:
+    number: int  # as the spreadsheet shows it
+    cells: dict[str, str]  # by heading; an absent column is absent here
+    surplus: list[str]  # what stands beyond the last heading
+
+
+@dataclass(frozen=True)
 class Layout:
     delimiter: str
     headings: list[str]  # empty strings if the table has none
     rows: Rows  # all that follow the headings, with their numbers
+
+    def named(self, names: Sequence[str]) -> list[Row]:
+        """The rows that hold anything, with the cells under these headings."""
+        width = len(self.headings)
+        places = {heading: place for place, heading in enumerate(self.headings) if heading in names}
+        return [
+            Row(
+                number, {name: cells[place] for name, place in places.items()}, [*filter(None, cells[width:])]
+            )
+            for number, cells in ((number, cells + [""] * width) for number, cells in self.rows if any(cells))
+        ]
 
 
 def find_layout(data: bytes, names: Sequence[str] = (), others: Sequence[str] = ()) -> Layout:
@@ -47,8 +65,6 @@ def find_layout(data: bytes, names: Sequence[str] = (), others: Sequence[str] = 
         raise ValueError("This is a workbook. Save the sheet as CSV.")
     text = re.sub(r"\Asep=.(?=\n)", "", decode_text(data))
     splits = {delimiter: list(split_rows(text, delimiter)) for delimiter in (*_DELIMITERS, _UNSPLIT)}
-    if not re.search("[0-9]", text):
-        raise ValueError("It holds no numbers.")
     return _by_names(splits, names, others) if names else _by_numbers(splits)
 
 
@@ -85,7 +101,7 @@ def _by_names(splits: dict[str, Rows], names: Sequence[str], others: Sequence[st
                 found.append(Layout(delimiter, _respelt(headings, known), rows[index + 1 :]))
     # A title may mention a heading, but numbers follow only the real one.
     if found:
-        return min(found, key=lambda layout: _distance_to_numbers(layout, names[0]))
+        return min(found, key=lambda layout: _distance_to_numbers(layout, known))
     headings = _by_numbers(splits).headings
     missing = next((name for name in names if find_heading(headings, name, known) is None), names[0])
     hint = name_hint(missing, filter(None, headings)) if any(headings) else "Add a row of headings."
@@ -97,10 +113,14 @@ def _respelt(headings: list[str], known: Sequence[str]) -> list[str]:
     return [places.get(place, heading) for place, heading in enumerate(headings)]
 
 
-def _distance_to_numbers(layout: Layout, name: str) -> tuple[int, bool, int]:
-    place = layout.headings.index(name)
+def _distance_to_numbers(layout: Layout, known: Sequence[str]) -> tuple[int, bool, int]:
+    places = [place for place, heading in enumerate(layout.headings) if heading in known]
     rows = layout.rows[:_MOST_TITLE_ROWS]
-    fits = (index for index, (_, cells) in enumerate(rows) if len(cells) > place and readings(cells[place]))
+    fits = (
+        index
+        for index, (_, cells) in enumerate(rows)
+        if any(readings(cells[p]) for p in places if p < len(cells))
+    )
     first = next(fits, None)
     if first is None:
         return _MOST_TITLE_ROWS, True, 0
@@ -175,6 +195,8 @@ def read_columns(
     Titles, units, comments, repeated headings and rows that are empty in these columns are passed over.
     Text among the numbers is refused, unless it marks a missing value or `allow_text` is set.
     """
+    if not re.search(b"[0-9]", data) and not data.startswith(_WORKBOOKS):
+        raise ValueError("It holds no numbers.")
     layout = find_layout(data, names, optional)
     rows = [(number, cells + [""] * (len(layout.headings) - len(cells))) for number, cells in layout.rows]
     rows = [(number, cells) for number, cells in rows if any(cells) and not is_comment(cells)]

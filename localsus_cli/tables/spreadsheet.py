@@ -3,39 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from decimal import Decimal
 
 from localsus_cli.tables.numbers import MINUS_SIGNS, parse_number
-from localsus_cli.text import decode_text, quoted
 
-_DELIMITERS = ",;\t|"
 _GROUPING = r"[ '\u00a0\u2009\u202f\u2019]"
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _PLAIN = re.compile(r"-?[0-9]{1,20}(?:([.,])[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(
     rf"([+-]?[1-9][0-9]{{0,2}}({_GROUPING}|[.,])[0-9]{{3}}(?:\2[0-9]{{3}})*)((?!\2)[.,][0-9]*)?"
 )
-
-
-@dataclass(frozen=True)
-class Row:
-    number: int  # as the spreadsheet shows it
-    cells: dict[str, str]  # by column name; an absent column is absent here
-    surplus: list[str]  # what stands beyond the last heading
-
-
-def read_rows(data: bytes, columns: Sequence[str], required: str) -> list[Row]:
-    """The rows under the header, which is the first row with `required` and another of `columns`."""
-    text = decode_text(data)
-    for delimiter in _DELIMITERS:
-        rows = split_rows(text, delimiter)
-        for _, cells in rows:
-            places = _places(cells, columns)
-            if required in places and len(places) > 1:
-                return [_row(number, row, places, len(cells)) for number, row in rows if any(row)]
-    raise ValueError(f"No row holds the headings, with the column {quoted(required)}.")
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -48,27 +26,6 @@ def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield number, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise ValueError(f"Line {reader.line_num} is not CSV: {error}.") from None
-
-
-def _places(cells: list[str], columns: Sequence[str]) -> dict[str, int]:
-    # Case is forgiven only where it does not tell two columns apart, as it would an input G from g.
-    known = set(columns)
-    spellings = {name.casefold(): name for name in columns}
-    names = [cell if cell in known else spellings.get(cell.casefold()) for cell in cells]
-    places: dict[str, int] = {}
-    for place, name in enumerate(names):
-        if name in places:
-            raise ValueError(f"Two columns have the heading {quoted(name)}. Rename or delete one.")
-        if name:
-            places[name] = place
-    return places
-
-
-def _row(number: int, cells: list[str], places: dict[str, int], width: int) -> Row:
-    padded = cells + [""] * (width - len(cells))
-    return Row(
-        number, {name: padded[place] for name, place in places.items()}, [*filter(None, cells[width:])]
-    )
 
 
 def readings(cell: str) -> dict[str, Decimal]:

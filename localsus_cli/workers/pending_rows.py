@@ -18,7 +18,8 @@ from localsus_cli.evaluation.journal.format import Asker, PointKey
 from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.runs import Run
 from localsus_cli.files import write_atomically
-from localsus_cli.tables.spreadsheet import Row, is_rounding_of, read_rows, readings
+from localsus_cli.tables.columns import Row, find_layout
+from localsus_cli.tables.spreadsheet import is_rounding_of, readings
 from localsus_cli.text import decode_text, quoted
 
 ASKED_FILE = "asked.json"
@@ -122,7 +123,7 @@ class OutputColumns:
     def headings(self) -> list[str]:
         return [heading for name, entries in self.added.items() for heading in (name, *entries)]
 
-    def require(self, present: Mapping[str, str]) -> None:
+    def require(self, present: Sequence[str]) -> None:
         for name, entries in self.added.items():
             if any(heading in present for heading in entries):
                 if missing := [heading for heading in entries if heading not in present]:
@@ -260,15 +261,9 @@ def read_answers(
 
 
 def _read_table(data: bytes, columns: Sequence[str], typed: OutputColumns, first: str) -> list[Row]:
-    try:
-        rows = read_rows(data, columns, required=first)
-    except ValueError:
-        if not typed.added[first]:
-            raise
-        rows = read_rows(data, columns, required=typed.added[first][-1])
-    if rows:
-        typed.require(rows[0].cells)
-    return rows
+    layout = find_layout(data, typed.added[first][-1:] or [first], columns)
+    typed.require(layout.headings)
+    return layout.named(columns)
 
 
 def _read_answer(row: Row, typed: OutputColumns, marks: set[str], on_error: str) -> Answer:
