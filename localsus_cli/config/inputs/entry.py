@@ -15,11 +15,11 @@ from pydantic import (
 from pydantic.json_schema import SkipJsonSchema
 
 from localsus_cli.config.fields import ConfigPath, Integer, KeyPath, Number, SettingError, Text, to_number
+from localsus_cli.config.inputs.data_files import DataKey
 from localsus_cli.config.inputs.distribution import TABLE_KEYS, make_law
 from localsus_cli.config.inputs.keys import (
     Bound,
     CharacteristicKey,
-    DataKey,
     FieldSettings,
     Parameter,
     Quantiles,

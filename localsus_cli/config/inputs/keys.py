@@ -93,21 +93,6 @@ def _from_pair(value: object) -> object:
     return dict(zip(("lower", "upper"), value, strict=True)) if isinstance(value, list) else value
 
 
-class DataSettings(Sparse):
-    file: ConfigPath | None = None
-    """A CSV file."""
-    column: Text | None = None
-    """Its heading. It may be left out if the file has one column of numbers."""
-    values: list[Number] | None = None
-    """The measured values themselves, in place of a file."""
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if (self.file is None) == (self.values is None):
-            raise SettingError("Give either a file, as in {file: cubes.csv, column: strength}, or a list.")
-        return self
-
-
 class PointsSettings(Sparse):
     file: ConfigPath | None = None
     """A CSV file with a row for each point."""
@@ -124,7 +109,7 @@ class PointsSettings(Sparse):
         return self
 
 
-def _file_or_values(value: object) -> object:
+def file_or_values(value: object) -> object:
     if isinstance(value, Mapping | Section):
         return value
     return {"values": value} if isinstance(value, list) else {"file": value}
@@ -136,7 +121,7 @@ def _read_points(value: object) -> object:
     if isinstance(value, str) and value.isidentifier():
         return {"input": value}
     rows = [_as_list(point) for point in value] if isinstance(value, list) else value
-    return _file_or_values(rows)
+    return file_or_values(rows)
 
 
 def _as_list(value: object) -> object:
@@ -181,9 +166,6 @@ def _read_characteristic(value: object) -> object:
 
 TruncationKey = Annotated[
     Truncation | None, BeforeValidator(_from_pair, json_schema_input_type=Truncation | list[Bound] | None)
-]
-DataKey = Annotated[
-    DataSettings, BeforeValidator(_file_or_values, json_schema_input_type=DataSettings | str | list[float])
 ]
 CharacteristicKey = Annotated[
     Characteristic | None,
