@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from localsus_cli.arrays import Array
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Formula

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from localsus_cli.arrays import Array
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs
 from localsus_cli.config.load import load_config
 
 SAMPLES = 200_000  # of the importance sampling, which is then good to about 0.7%

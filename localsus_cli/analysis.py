@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from localsus_cli.arrays import Array
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.config.model.keys import PythonSettings
 from localsus_cli.config.settings import Config, Method

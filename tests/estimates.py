@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs
 from localsus_cli.config.load import load_config
 from localsus_cli.criteria.system import NO_ENTRY, Outcome
 from localsus_cli.diagnostics import Diagnostic

@@ -1,11 +1,21 @@
 """From a validated config to the inputs and the model. No model call is made here."""
 
+from localsus_cli.config.inputs.build import join_inputs
 from localsus_cli.config.model.responses import build_criteria, build_g, given_columns
 from localsus_cli.config.model.section import BenchmarkSettings, ExpressionSettings, ManualSettings
 from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.runs import Signature
-from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.dependence.copulas import Copula
+from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
 from localsus_cli.models.contract import Formula, Model
+
+
+def build_inputs(config: Config) -> Inputs:
+    if isinstance(config.limit_state, BenchmarkSettings):
+        return standard_normal_inputs(config.limit_state.build().dimension)
+    copula = Copula(config.correlation_kind, config.copula.dof if config.copula else None)
+    with config.locating():
+        return join_inputs(config.inputs or {}, config.correlation, copula)
 
 
 def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:

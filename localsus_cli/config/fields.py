@@ -19,6 +19,8 @@ from localsus_cli.text import fold_name, name_hint, quoted
 
 KeyPath = tuple[str | int, ...]
 
+MAX_DIMENSION = 10_000
+
 _TRUTH = {
     "true": True,
     "yes": True,

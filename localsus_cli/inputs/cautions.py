@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.inputs.dependence.random_fields import expand
 from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.inputs.variable import Variable
 
 _SMALL_SAMPLE = 20

@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.inputs.dependence.conditional import Conditional, fixed_marginal
-from localsus_cli.inputs.dependence.random_fields import expand
+from localsus_cli.inputs.distributions.conditional import Conditional, fixed_marginal
 from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.inputs.variable import Variable
 
@@ -105,7 +105,7 @@ class Coordinates:
         self._slices = [slice(*pair) for pair in pairwise(ends)]
         self.dimension: int = ends[-1]
         names = {name for each in chosen for name in (each.name, *inputs.ancestors.get(each.name, ()))}
-        self.sources: Indices = inputs.sources([index for name in names for index in inputs.groups[name]])
+        self.sources: Indices = inputs.sources_of(names)
         self.is_identity = (
             inputs.dependence.is_independent
             and self.dimension == inputs.dimension

@@ -1,22 +1,18 @@
 """Each input as it was understood, for `check` and the reports."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from localsus_cli.arrays import Array
-from localsus_cli.inputs.dependence.conditional import Conditional, Rule, fixed_marginal
-from localsus_cli.inputs.dependence.random_fields import RandomField, expand
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.inputs.distributions.conditional import Conditional, Rule, fixed_marginal
 from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Marginal
+from localsus_cli.inputs.distributions.random_fields import RandomField, expand
 from localsus_cli.inputs.variable import Variable
-
-if TYPE_CHECKING:
-    from localsus_cli.inputs.joint import Inputs
-
 
 _POINTS = 80
 _MOST_BARS = 200
@@ -151,17 +147,22 @@ class InputSummary:
     no_scores: str | None = None  # ends the sentence "No sensitivity is given, because"
 
 
-def describe_all(inputs: "Inputs") -> list[InputSummary]:
-    drawn = _draw(inputs) if inputs.ancestors else np.empty((0, 0))
-    centre = inputs.to_physical(np.zeros(inputs.dimension))
+def describe_all(
+    variables: Sequence[Variable],
+    spans: Mapping[str, range],
+    centre: Array,
+    drawn: Array,
+    no_scores: Mapping[str, str | None],
+) -> list[InputSummary]:
+    """`centre` is the physical point at the medians, and `drawn` a sample of the conditional inputs."""
     summaries, plotted = [], 0
-    for variable in inputs.variables:
+    for variable in variables:
         law, plotted = variable.marginal, plotted + variable.is_random
         if isinstance(law, Marginal):
             summary = _of_marginal(variable, law, plotted <= _MOST_DENSITIES)
         elif isinstance(law, Conditional):
-            summary = _of_conditional(variable, law, drawn[:, inputs.spans[variable.name]].ravel(), centre)
-            summary = replace(summary, depends_on=[name for name in inputs.groups if name in law.reads])
+            summary = _of_conditional(variable, law, drawn[:, spans[variable.name]].ravel(), centre)
+            summary = replace(summary, depends_on=[name for name in no_scores if name in law.reads])
         else:
             summary = _of_constant(variable, np.ravel(law))
         summaries.append(
@@ -171,7 +172,7 @@ def describe_all(inputs: "Inputs") -> list[InputSummary]:
                 unit=variable.labels.unit,
                 description=variable.labels.description,
                 notes=notes_on(variable),
-                no_scores=inputs.no_scores.get(variable.name),
+                no_scores=no_scores.get(variable.name),
             )
         )
     return summaries
@@ -269,14 +270,12 @@ def _characteristic(variable: Variable, at_quantile: float) -> float | None:
     return at_quantile if variable.labels.characteristic_quantile else variable.labels.characteristic_value
 
 
-def _draw(inputs: "Inputs") -> Array:
-    """An even sample, in only those dimensions that move a conditional input."""
+def even_sample(dimension: int, moved: Indices, width: int) -> Array:
+    """Standard normal in the `moved` dimensions only, for a transform that is `width` columns wide."""
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    names = set(inputs.ancestors).union(*inputs.ancestors.values())
-    dimensions = inputs.sources([index for name in names for index in inputs.groups[name]])
-    count = min(_MOST_DRAWS, 2 ** int(math.log2(_MOST_DRAWN_VALUES / len(inputs.names))))
-    u = np.zeros((count, inputs.dimension))
-    u[:, dimensions] = ndtri(qmc.Sobol(len(dimensions), rng=0).random(count) + 2.0**-31)
-    return inputs.to_physical(u)
+    count = min(_MOST_DRAWS, 2 ** int(math.log2(_MOST_DRAWN_VALUES / width)))
+    u = np.zeros((count, dimension))
+    u[:, moved] = ndtri(qmc.Sobol(len(moved), rng=0).random(count) + 2.0**-31)
+    return u

@@ -1,7 +1,7 @@
 """All inputs together: the map between standard normal space and physical values."""
 
 import hashlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -10,12 +10,13 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.cautions import extrapolation_warnings, standing_warnings
-from localsus_cli.inputs.dependence.conditioning import Conditioning, find_ancestors
+from localsus_cli.inputs.dependence import conditioning
 from localsus_cli.inputs.dependence.copulas import Copula, Dependence
 from localsus_cli.inputs.dependence.nataf import Pair
-from localsus_cli.inputs.dependence.random_fields import expand
-from localsus_cli.inputs.descriptions import InputSummary, describe_all
+from localsus_cli.inputs.descriptions import InputSummary, describe_all, even_sample
+from localsus_cli.inputs.distributions.conditional import Conditional
 from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.inputs.scores import Scores, score_functions, why_no_scores
 from localsus_cli.inputs.variable import Variable
 
@@ -50,7 +51,7 @@ class Inputs:
             [column for name, span in terms.items() for column in self.spans[name][: len(span)]], np.intp
         )
         self.marginals: list[Any] = [variable.marginal for variable in random for _ in terms[variable.name]]
-        self.ancestors = find_ancestors(variables)
+        self.ancestors = conditioning.find_ancestors(variables)
         self.dependence = Dependence(random, self.groups, self.ancestors, correlation or {}, copula)
 
         self._by_name = {variable.name: variable for variable in variables}
@@ -60,8 +61,9 @@ class Inputs:
         )
         self.constant_columns: Indices = np.flatnonzero(~np.isnan(self._constants))
         self._blocks = _group_equal([each.marginal for each in variables for _ in self.spans[each.name]])
-        self._conditioning = Conditioning(self)
-        self._conditioning.try_formulas()
+        self._parent_dimensions = {name: self.sources_of(parents) for name, parents in self.ancestors.items()}
+        if self.ancestors:
+            self._try_formulas()
 
     def to_physical(self, u: Array) -> Array:
         """`(n, dimension)` to `(n, len(names))`, or one point. A row's bits don't depend on its batch."""
@@ -81,6 +83,10 @@ class Inputs:
     def sources(self, dimensions: Sequence[int]) -> Indices:
         """The dimensions of `u` that move these columns of `correlated_normals`."""
         return np.array(sorted(self.dependence.sources(dimensions)), np.intp)
+
+    def sources_of(self, names: Iterable[str]) -> Indices:
+        """The dimensions of `u` that move the normal scores of these random inputs."""
+        return self.sources([index for name in names for index in self.groups[name]])
 
     def scores(self, u: Array, weights: Array | None = None) -> Scores:
         """Without the `weights` of `u` as a sample of failure, an input with moving bounds gets NaN."""
@@ -140,7 +146,11 @@ class Inputs:
 
     @cached_property
     def _summaries(self) -> list[InputSummary]:
-        return describe_all(self)
+        centre, drawn = self.to_physical(np.zeros(self.dimension)), np.empty((0, 0))
+        if self.ancestors:
+            dimensions = self.sources_of(set(self.ancestors).union(*self.ancestors.values()))
+            drawn = self.to_physical(even_sample(self.dimension, dimensions, len(self.names)))
+        return describe_all(self.variables, self.spans, centre, drawn, self.no_scores)
 
     def _owners(self) -> list[tuple[str, int]]:
         return [(name, index) for name, dimensions in self.groups.items() for index in dimensions]
@@ -157,8 +167,40 @@ class Inputs:
         for marginal, block in self._blocks:
             x[:, block] = marginal.to_physical(np.ascontiguousarray(x[:, block]))
         for name in self.ancestors:
-            x[:, self.spans[name]] = self._conditioning.values(self._by_name[name], u, x)
+            x[:, self.spans[name]] = self._conditional(self._by_name[name], u, x)
         return x
+
+    def _conditional(self, variable: Variable, u: Array, x: Array) -> Array:
+        """`x` holds the parents' physical values, and the variable's own normal scores."""
+        assert isinstance(variable.marginal, Conditional)
+        z, parents = x[:, self.spans[variable.name]], self._parent_dimensions[variable.name]
+        law, exists = variable.marginal.given(x)
+        values = law.to_physical(z)
+        wrong = ~exists | np.isnan(values) | (np.isinf(values) & (np.abs(z) < 8))
+        if not len(rows := np.flatnonzero(wrong.any(axis=1))):
+            return values
+        distances = np.linalg.norm(u[rows][:, parents], axis=1)
+        if (nearest := float(distances.min())) <= (radius := conditioning.trusted_radius(len(parents))):
+            row = rows[distances.argmin()]
+            raise conditioning.impossible_input(
+                variable, x[row], int(wrong[row].argmax()), self.names, nearest
+            )
+        # Too rare to matter, but a method may look there: it gets the law at the trusted distance.
+        nearer = np.zeros((len(rows), self.dimension))
+        nearer[:, parents] = u[rows][:, parents] * (0.999 * radius / distances[:, None])
+        values[rows] = variable.marginal.given(self.to_physical(nearer))[0].to_physical(z[rows])
+        return values
+
+    def _try_formulas(self) -> None:
+        """Finds parameters that give no distribution now, before any run is paid for."""
+        median = self.to_physical(np.zeros(self.dimension))
+        for variable in self.variables:
+            conditioning.check_varying_shapes(variable, median)
+        for dimensions in dict.fromkeys(map(tuple, self._parent_dimensions.values())):
+            trials = conditioning.trial_points(len(dimensions), len(self.names))
+            u = np.zeros((len(trials), self.dimension))
+            u[:, list(dimensions)] = trials
+            self.to_physical(u)
 
     def _to_standard(self, x: Array) -> Array:
         scores = x.copy()

@@ -4,9 +4,9 @@ import hashlib
 from dataclasses import dataclass, replace
 
 from localsus_cli.errors import ConfigError
-from localsus_cli.inputs.dependence.conditional import Conditional, Rule
-from localsus_cli.inputs.dependence.random_fields import RandomField, expand
+from localsus_cli.inputs.distributions.conditional import Conditional, Rule
 from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.distributions.random_fields import RandomField, expand
 from localsus_cli.inputs.fitting.data import Sample
 
 

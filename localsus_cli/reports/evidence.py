@@ -7,7 +7,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import Outcome
-from localsus_cli.inputs.dependence.random_fields import expand
+from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.insights.design_point import DesignPoint, design_points
 from localsus_cli.insights.figures import Record, finite, listed
 from localsus_cli.insights.importance import measure_moments

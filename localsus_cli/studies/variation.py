@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.analysis import ConfigSource, Function, load_source, model_of
-from localsus_cli.config.build import build_signature
+from localsus_cli.config.build import build_inputs, build_signature
 from localsus_cli.config.fields import to_number
-from localsus_cli.config.inputs.build import build_inputs
 from localsus_cli.config.model.keys import CommandSettings
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError, ModelError, PendingPoints

@@ -14,8 +14,7 @@ import yaml
 
 from localsus_cli.analysis import analyse
 from localsus_cli.cli.init import KINDS, init
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.inputs.notation import DISTRIBUTIONS
 from localsus_cli.config.load import load_config
 from localsus_cli.config.settings import Config

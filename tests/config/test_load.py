@@ -10,8 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.errors import ConfigError
 

@@ -5,8 +5,7 @@ import pytest
 
 from benchmarks.systems import SYSTEMS
 from localsus_cli import ModelError, analyse
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.execution.formulas import FormulaJob
 from localsus_cli.execution.repeats import Recipe

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs
 from localsus_cli.config.load import load_config
 from localsus_cli.errors import ConfigError
 

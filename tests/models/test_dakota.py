@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from localsus_cli.config.build import build_model
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.config.model.build import build_program
 from localsus_cli.config.model.keys import CommandSettings

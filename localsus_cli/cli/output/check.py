@@ -11,8 +11,7 @@ from rich.padding import Padding
 from localsus_cli.arrays import Array
 from localsus_cli.cli.output.summary import labelled, short_path
 from localsus_cli.cli.output.terminal import columns, plain, show, warn
-from localsus_cli.config.build import build_model, build_signature
-from localsus_cli.config.inputs.build import build_inputs
+from localsus_cli.config.build import build_inputs, build_model, build_signature
 from localsus_cli.config.load import load_config
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria

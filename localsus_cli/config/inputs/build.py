@@ -1,4 +1,4 @@
-"""From a validated config to its inputs."""
+"""From the validated entries of `inputs:` to their joint distribution."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -9,44 +9,33 @@ from typing import Any
 
 import numpy as np
 
-from localsus_cli.config.fields import SettingError, to_number
+from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
 from localsus_cli.config.inputs.correlation import list_correlations
 from localsus_cli.config.inputs.distribution import make_field, make_law
-from localsus_cli.config.inputs.entry import MAX_DIMENSION, InputSettings
-from localsus_cli.config.model.section import BenchmarkSettings
-from localsus_cli.config.settings import Config
+from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.expressions.expression import parse_vector_expression
 from localsus_cli.expressions.grammar import ExpressionError
 from localsus_cli.expressions.operations import run_steps, size_of
-from localsus_cli.inputs.dependence.conditional import Rule
 from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.dependence.nataf import CorrelationError
-from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
+from localsus_cli.inputs.distributions.conditional import Rule
+from localsus_cli.inputs.joint import Inputs
 from localsus_cli.inputs.variable import InputError, Labels, Variable
 
 
-def build_inputs(config: Config) -> Inputs:
-    if isinstance(config.limit_state, BenchmarkSettings):
-        return standard_normal_inputs(config.limit_state.build().dimension)
-    entries = config.inputs or {}
-    with config.locating():
-        variables = _Builder(entries).variables()
-        stated = {
-            (entry.first, entry.second): entry for entry in list_correlations(config.correlation, variables)
-        }
-        copula = Copula(config.correlation_kind, config.copula.dof if config.copula else None)
-        slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
-        try:
-            return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
-        except CorrelationError as error:
-            path = (
-                stated[error.pair].path if error.pair in stated else ["correlation" if stated else "copula"]
-            )
-            raise SettingError(str(error), *path) from None
-        except InputError as error:
-            raise SettingError(
-                str(error), "inputs", error.name, *entries[error.name].path_of(error.key)
-            ) from None
+def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
+    """Raises `SettingError`."""
+    variables = _Builder(entries).variables()
+    stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}
+    slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
+    try:
+        return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
+    except CorrelationError as error:
+        path = stated[error.pair].path if error.pair in stated else ["correlation" if stated else "copula"]
+        raise SettingError(str(error), *path) from None
+    except InputError as error:
+        name = error.name
+        raise SettingError(str(error), "inputs", name, *entries[name].path_of(error.key)) from None
 
 
 class _Builder:

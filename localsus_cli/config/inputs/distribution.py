@@ -3,39 +3,33 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from localsus_cli.config.fields import SettingError, to_number
 from localsus_cli.config.inputs.data_files import read_bins, read_data, read_points, read_states
+from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.keys import FieldSettings
-from localsus_cli.inputs.dependence.conditional import (
+from localsus_cli.config.inputs.notation import TABLE_KEYS
+from localsus_cli.inputs.distributions.conditional import (
     Conditional,
     Rule,
     compound_marginal,
     fixed_marginal,
     split_keys,
 )
-from localsus_cli.inputs.dependence.random_fields import MAX_POINTS, RandomField
 from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Interval, Marginal, check_truncation
+from localsus_cli.inputs.distributions.random_fields import MAX_POINTS, RandomField
 from localsus_cli.inputs.distributions.scipy_laws import counting_table, is_counting
 from localsus_cli.inputs.distributions.tabulated import Table, discrete_table, histogram_table
 from localsus_cli.inputs.fitting.data import Sample, check_enough
 from localsus_cli.inputs.fitting.quantiles import fit_quantiles
 from localsus_cli.text import name_hint
 
-if TYPE_CHECKING:
-    from localsus_cli.config.inputs.entry import InputSettings
 
-
-TABLE_KEYS = {"discrete": ("values", "probabilities"), "histogram": ("edges", "counts")}
-
-
-def make_law(
-    entry: "InputSettings", values: Mapping[str, Any]
-) -> tuple[Marginal | Conditional, Sample | None]:
+def make_law(entry: InputSettings, values: Mapping[str, Any]) -> tuple[Marginal | Conditional, Sample | None]:
     """`values` are the entry's `parameters()`, each as a number or a `Rule`."""
     family = entry.distribution
     stated, truncation, compound = split_keys(values)
@@ -88,14 +82,14 @@ def make_field(settings: FieldSettings, vectors: Mapping[str, list[float]]) -> R
 
 
 @contextmanager
-def _blaming(entry: "InputSettings") -> Iterator[None]:
+def _blaming(entry: InputSettings) -> Iterator[None]:
     try:
         yield
     except ParameterError as error:
         raise SettingError(str(error), *entry.path_of(error.key)) from None
 
 
-def _tabulated(entry: "InputSettings", stated: Mapping[str, float], truncation: Interval) -> Marginal:
+def _tabulated(entry: InputSettings, stated: Mapping[str, float], truncation: Interval) -> Marginal:
     family = entry.distribution
     if family not in TABLE_KEYS:
         if entry.data or entry.quantiles:
@@ -113,7 +107,7 @@ def _tabulated(entry: "InputSettings", stated: Mapping[str, float], truncation: 
     return marginal
 
 
-def _columns(entry: "InputSettings") -> tuple[list[float], list[float]]:
+def _columns(entry: InputSettings) -> tuple[list[float], list[float]]:
     is_discrete, keys = entry.distribution == "discrete", TABLE_KEYS[entry.distribution]
     points, weights = (getattr(entry, key) for key in keys)
     sources = [key for key in (*keys, "file", "data") if getattr(entry, key) is not None]

@@ -14,9 +14,17 @@ from pydantic import (
 )
 from pydantic.json_schema import SkipJsonSchema
 
-from localsus_cli.config.fields import ConfigPath, Integer, KeyPath, Number, SettingError, Text, to_number
+from localsus_cli.config.fields import (
+    MAX_DIMENSION,
+    ConfigPath,
+    Integer,
+    KeyPath,
+    Number,
+    SettingError,
+    Text,
+    to_number,
+)
 from localsus_cli.config.inputs.data_files import DataKey
-from localsus_cli.config.inputs.distribution import TABLE_KEYS, make_law
 from localsus_cli.config.inputs.keys import (
     Bound,
     CharacteristicKey,
@@ -27,14 +35,11 @@ from localsus_cli.config.inputs.keys import (
     Truncation,
     TruncationKey,
 )
-from localsus_cli.config.inputs.notation import DISTRIBUTIONS, choose_distribution, own_keys
-from localsus_cli.inputs.dependence.conditional import COMPOUND_KEYS, CUT_KEYS
+from localsus_cli.config.inputs.notation import DISTRIBUTIONS, TABLE_KEYS, choose_distribution, own_keys
+from localsus_cli.inputs.distributions.conditional import COMPOUND_KEYS, CUT_KEYS
 from localsus_cli.inputs.distributions.families import FAMILIES
-from localsus_cli.inputs.distributions.marginal import Marginal
 
 _LARGEST_MEDIAN = 1e13  # above any modulus in pascals
-
-MAX_DIMENSION = 10_000
 
 _PARAMETERS = (*dict.fromkeys(key for family in FAMILIES.values() for key in family.keys), "cov", "value")
 _LISTS = [key for keys in TABLE_KEYS.values() for key in keys]
@@ -162,10 +167,6 @@ class InputSettings(Sparse):
         if isinstance(written, Mapping):
             entry._check_keys()
             entry._slips = find_slips(entry.distribution, written)
-            # Formulas wait for the other inputs, and files and fits for when the inputs are built.
-            numbers = all(isinstance(value, float) for value in entry.parameters().values())
-            if numbers and not (entry.data or entry.file or entry.quantiles):
-                entry.marginal()
         return entry
 
     @model_serializer(mode="wrap")
@@ -187,15 +188,6 @@ class InputSettings(Sparse):
         if key in CUT_KEYS:
             return tuple(key.split(".")[self._bounds_truncate :])
         return (key,) if key and (key in (self.shapes or {}) or getattr(self, key, None) is not None) else ()
-
-    def marginal(self) -> Marginal | float:
-        """For an input whose parameters are numbers."""
-        given = self.parameters()
-        if self.distribution == "constant":
-            return next(iter(given.values()))
-        law, _ = make_law(self, given)
-        assert isinstance(law, Marginal)
-        return law
 
     @property
     def _bounds_truncate(self) -> bool:

@@ -7,12 +7,12 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from localsus_cli.config.fields import SettingError, choose, to_text
-from localsus_cli.config.inputs.distribution import TABLE_KEYS
 from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.families import ALIASES, FAMILIES, family_of, ways_to_give
 from localsus_cli.inputs.distributions.scipy_laws import SCIPY, scipy_family, scipy_names
 from localsus_cli.text import fold_name, name_hint, nearest_name, quoted
 
+TABLE_KEYS = {"discrete": ("values", "probabilities"), "histogram": ("edges", "counts")}
 DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, "constant"]
 
 _IN_SCIPY = {

@@ -9,8 +9,9 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from localsus_cli.config.fields import SettingError, to_number
-from localsus_cli.config.inputs.entry import MAX_DIMENSION, InputSettings
+from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
+from localsus_cli.config.inputs.distribution import make_law
+from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.notation import own_keys, refuse_other_notation
 from localsus_cli.expressions.grammar import name_key
 from localsus_cli.inputs.distributions.scipy_laws import SCIPY
@@ -47,6 +48,14 @@ def _expand(value: object) -> object:
         raise ValueError(f"{error} A random input is {{distribution: normal, mean: 0, std: 1}}.") from None
 
 
+def _check_law(entry: InputSettings) -> InputSettings:
+    """Formulas wait for the other inputs, and files and fits for when the inputs are built."""
+    numbers = all(isinstance(value, float) for value in entry.parameters().values())
+    if numbers and entry.distribution != "constant" and not (entry.data or entry.file or entry.quantiles):
+        make_law(entry, entry.parameters())
+    return entry
+
+
 def _check_inputs(inputs: dict[str, InputSettings]) -> dict[str, InputSettings]:
     seen: dict[str, str] = {}
     for name in inputs:
@@ -65,7 +74,5 @@ def _check_inputs(inputs: dict[str, InputSettings]) -> dict[str, InputSettings]:
 
 
 _Written = InputSettings | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)] | float | list[float]
-InputsSettings = Annotated[
-    dict[str, Annotated[InputSettings, BeforeValidator(_expand, json_schema_input_type=_Written)]],
-    AfterValidator(_check_inputs),
-]
+_Entry = Annotated[InputSettings, AfterValidator(_check_law), BeforeValidator(_expand, _Written)]
+InputsSettings = Annotated[dict[str, _Entry], AfterValidator(_check_inputs)]

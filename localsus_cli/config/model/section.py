@@ -6,6 +6,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, ValidationInfo, field_validator
 
 from localsus_cli.config.fields import (
+    MAX_DIMENSION,
     Boolean,
     Integer,
     Section,
@@ -14,7 +15,6 @@ from localsus_cli.config.fields import (
     refuse_unknown_keys,
     to_boolean,
 )
-from localsus_cli.config.inputs.entry import MAX_DIMENSION
 from localsus_cli.config.model.keys import (
     CommandSettings,
     CriteriaKeys,
