@@ -14,6 +14,9 @@ _PACKAGE = "localsus_cli."
 # Each module, and the released modules whose names it now holds.
 MOVED = {
     "arrays": "evaluation.gate",
+    "evaluation.formula_gate": "evaluation.failures evaluation.gate",
+    "evaluation.paid_gate": "evaluation.journalled",
+    "models.contract": "models.replies",
     "cli.output.bench_grid": "cli.sweep",
     "cli.output.check": "cli.check_earlier cli.check_inputs cli.check_outputs cli.check_report",
     "cli.output.progress": "cli.progress",
@@ -161,6 +164,8 @@ MOVED = {
 RENAMED = {
     "Crew": "Workers",
     "FinishedRepeats": "StoredAnswers",
+    "Gate": "FormulaGate",
+    "JournalledGate": "PaidGate",
     "Offer": "RunSource",
     "Tenure": "FolderLock",
     "Troubles": "ModelFaults",
@@ -208,8 +213,9 @@ def _look_up(module: ModuleType, homes: list[str], name: str) -> Any:
     is_submodule = (path := vars(module).get("__path__")) and PathFinder.find_spec(name, path)
     if not name.startswith("__") and not is_submodule:
         for names in map(vars, map(import_module, homes)):
-            if (known := name if name in names else RENAMED.get(name)) in names:
-                return names[known]
+            for known in (RENAMED.get(name, name), name):
+                if known in names:
+                    return names[known]
     raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
 

@@ -34,19 +34,21 @@ def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:
 
 
 def build_signature(config: Config, inputs: Inputs, model: Model | None) -> Signature:
-    """Of a model whose runs are paid for. One that says nothing of itself takes all inputs and returns g."""
+    """Of a model whose runs are paid for. Any other takes all inputs and returns g."""
     names, settings = inputs.names, config.limit_state
     if isinstance(settings, ManualSettings):
         returned = settings.responses or ["g"]
         with config.locating():
             criteria = build_g(settings.g, names, returned, system=settings.system)
             return Signature.of(names, criteria, returned, given_columns(settings.model_inputs, names))
+    if not isinstance(model, Model):
+        return Signature.of(names)
     shown = getattr(model, "shown_inputs", None)
     return Signature.of(
         names,
-        getattr(model, "g", None),
-        getattr(model, "returned", ("g",)),
-        getattr(model, "given", None),
+        model.g,
+        model.returned,
+        model.given,
         shown and [column for column, name in enumerate(names) if name.partition("[")[0] in shown],
         getattr(model, "gradient", False),
     )

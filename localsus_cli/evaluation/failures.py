@@ -1,28 +1,28 @@
 """What a failed model run means: `on_error`."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.criteria.system import System
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.errors import ModelError, RunCrashed
+from localsus_cli.errors import ModelError
 from localsus_cli.evaluation.runs import Run, Signature
-from localsus_cli.models.contract import Evaluation, Formula
+from localsus_cli.models.contract import Evaluation, Reply
 
 STAND_INS = {"fail": -math.inf, "safe": math.inf}
+UNDEFINED_G = "Look for a division by zero, or the root or log of a negative number."
 _MOST_INPUTS_SHOWN = 20
 _RARE = 0.05  # the chance of a point, under which it is called extreme
 
 
-def seconds_of_doubt(evaluations: Sequence[Evaluation]) -> float:
+def seconds_of_doubt(replies: Sequence[Reply]) -> float:
     """How long to wait before believing a failure.
 
     When a job ends, its solver may get the signal first and exit with an error code of its own.
     """
-    return min(1.0, max((run.seconds / 4 for run in evaluations if run.g is None), default=0.0))
+    return min(1.0, max((run.seconds / 4 for run in replies if run.error), default=0.0))
 
 
 def abort_error(names: Sequence[str], physical: Array, evaluation: Evaluation, advice: str) -> ModelError:
@@ -59,7 +59,7 @@ def why_no_g(signature: Signature, run: Run) -> str:
         signature.criteria.layout(signature.criteria.shapes_of(run.outputs))
     except ValueError as error:
         return str(error)
-    return "Look for a division by zero, or the root or log of a negative number."
+    return UNDEFINED_G
 
 
 def output_warnings(signature: Signature, failed: Sequence[Run]) -> list[Diagnostic]:
@@ -82,35 +82,3 @@ def output_warnings(signature: Signature, failed: Sequence[Run]) -> list[Diagnos
         )
         warnings.append(Diagnostic("outputs-missing", text))
     return warnings
-
-
-def checked_formula(
-    formula: Formula,
-    to_physical: Callable[[Array], Array],
-    names: Sequence[str],
-    on_error: str,
-    system: System | None = None,
-) -> Callable[[Array], Array]:
-    """`formula` on standard normal points, with a g that is not finite treated as a failed run.
-
-    With a `system`, the formula gives its margins.
-    """
-
-    def evaluate(points: Array) -> Array:
-        physical = to_physical(points)
-        with np.errstate(all="ignore"):
-            values = formula(physical)
-        g = system.value(values) if system else values
-        finite = np.isfinite(g) & ~np.isnan(values.reshape(len(g), -1)).any(axis=1)
-        if finite.all():
-            return values
-        if on_error in STAND_INS:
-            return np.where(finite, values.T, STAND_INS[on_error]).T
-        row = int(np.argmin(finite))
-        failure = Evaluation(
-            None, 0.0, error=f"g is {g[row] if np.isinf(g[row]) else np.nan}, not a finite number."
-        )
-        advice = "Look for a division by zero, an overflow, or the root or log of a negative number."
-        raise RunCrashed(str(abort_error(names, physical[row], failure, advice)), points[row])
-
-    return evaluate

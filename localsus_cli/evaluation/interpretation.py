@@ -144,20 +144,24 @@ class Interpretation:
         return self._layout.margins(rows)
 
     def observe(self, points: Array, values: Array, runs: Sequence[Run]) -> Observations:
-        groups = list(group_runs(self._signature, self._inputs.to_physical(points), runs))
+        learned = self._learned(self._inputs.to_physical(points), runs, values)
         coordinates = self.composition.space.locate(points)
-        observed = Observations.in_question(points, values, coordinates, self._learned(groups, values))
+        observed = Observations.in_question(points, values, coordinates, learned)
         return replace(observed, gradients=self._gradients(points, runs, np.isfinite(values)))
 
-    def _learned(self, groups: Sequence[Alike], values: Array) -> Array:
+    def _learned(self, physical: Array, runs: Sequence[Run], values: Array) -> Array:
         if self._layout is None:
             return values[:, None]
         if self._seen.is_ragged:
+            groups = list(group_runs(self._signature, physical, runs))
             learned = worst_entries(groups, len(values), self.composition.system.width)
         else:
-            learned = np.full((len(values), len(self._entries)), np.nan)
-            for group in groups:
-                learned[group.rows] = group.outputs[:, self._entries]
+            learned, names = (
+                np.full((len(values), len(self._entries)), np.nan),
+                self._signature.criteria.outputs,
+            )
+            for row in np.flatnonzero(np.isfinite(values)).tolist():
+                learned[row] = np.hstack([runs[row].outputs[name] for name in names])[self._entries]
         return np.where(np.isinf(values)[:, None], values[:, None], learned)
 
     @cached_property
@@ -213,7 +217,7 @@ class Interpretation:
         in_place &= np.isfinite(points).all(axis=1)
         points = np.nan_to_num(points, posinf=0.0, neginf=0.0)
         gradients = self._gradients(points, self._earlier, usable & np.isfinite(values))
-        learned = self._learned(groups, values)
+        learned = self._learned(physical, self._earlier, values)
         return Observations(points, values, coordinates, learned, in_place, gradients).take(usable)
 
 

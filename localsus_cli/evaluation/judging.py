@@ -20,7 +20,6 @@ class Alike:
     shapes: Shapes
     layout: Layout
     rows: Indices
-    outputs: Array  # those that the criteria read, entry by entry
     margins: Array
 
 
@@ -37,11 +36,10 @@ def group_runs(signature: Signature, physical: Array, runs: Sequence[Run]) -> It
         except ExpressionError:
             continue
         columns = [np.array([runs[row].outputs[name] for row in rows]) for name in criteria.outputs]
-        outputs: Array = np.column_stack(columns)
-        margins = layout.margins(np.column_stack([physical[rows], outputs]))
+        margins = layout.margins(np.column_stack([physical[rows], *columns]))
         sound = np.isfinite(layout.system.value(margins)) & ~np.isnan(margins).any(axis=1)
         if sound.any():
-            yield Alike(shapes, layout, np.array(rows)[sound], outputs[sound], margins[sound])
+            yield Alike(shapes, layout, np.array(rows)[sound], margins[sound])
 
 
 def worst_entries(groups: Sequence[Alike], count: int, width: int) -> Array:

@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localsus_cli.arrays import Array, Indices, point_keys
 from localsus_cli.criteria.composition import Observations, no_observations
@@ -15,6 +17,7 @@ from localsus_cli.evaluation.interpretation import Interpretation, Seen
 from localsus_cli.evaluation.judging import RunScaling, group_runs, outcome_of_runs
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.methods.contract import Runs
 from localsus_cli.models.contract import Evaluation
 
 
@@ -85,14 +88,15 @@ class KnownRuns:
         keys = point_keys(physical_rows(runs, signature.names)[:, columns])
         return columns, dict(zip(keys, runs, strict=True))
 
-    def _at(self, physical: Array) -> list[Run]:
-        return [self._own[key] for key in point_keys(physical[:, self._signature.given])]
+    def at(self, physical: Array) -> NDArray[Any]:
+        keys = point_keys(physical[:, self._signature.given])
+        return np.fromiter((self._own[key] for key in keys), dtype=object, count=len(keys))
 
     def rescale(self) -> None:
         self._scaling = RunScaling()
 
-    def values(self, physical: Array, scaled: bool = True) -> Array:
-        runs = self._at(physical)
+    def judged(self, points: Array, physical: Array, scaled: bool = True) -> Runs:
+        runs = (results := self.at(physical)).tolist()
         groups = list(group_runs(self._signature, physical, runs))
         self._see(self._seen.after(groups, runs))
         values = (self._scaling if scaled else RunScaling()).values(groups, len(runs))
@@ -104,19 +108,19 @@ class KnownRuns:
                 self._inputs.names, physical[row], failure, why_no_g(self._signature, runs[row])
             )
         self._undefined |= {id(runs[row]): runs[row] for row in np.flatnonzero(undefined).tolist()}
-        return np.where(undefined, self._stand_in or 0.0, values)
+        return Runs(points, np.where(undefined, self._stand_in or 0.0, values), results, self)
 
     def _see(self, seen: Seen) -> None:
         if seen != self._seen:
             self._seen, self._interpretation = seen, None
 
-    def observe(self, points: Array, values: Array) -> Observations:
-        return self.interpretation.observe(points, values, self._at(self._inputs.to_physical(points)))
+    def observe(self, runs: Runs) -> Observations:
+        return self.interpretation.observe(runs.points, runs.values, runs.results.tolist())
 
-    def outcome(self, points: Array, values: Array) -> Outcome:
-        physical = self._inputs.to_physical(points)
-        runs, criteria = self._at(physical), len(self.interpretation.composition.system.names)
-        outcome = outcome_of_runs(list(group_runs(self._signature, physical, runs)), runs, values, criteria)
+    def outcome(self, runs: Runs) -> Outcome:
+        results, criteria = runs.results.tolist(), len(self.interpretation.composition.system.names)
+        groups = list(group_runs(self._signature, self._inputs.to_physical(runs.points), results))
+        outcome = outcome_of_runs(groups, results, runs.values, criteria)
         if self._signature.returned == ("g",):
             outcome.outputs.clear()
         return outcome

@@ -9,6 +9,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
+from localsus_cli.models.contract import Evaluation, Reply, judge
 
 MAX_OUTPUTS = 20_000  # numbers from one run
 
@@ -68,6 +69,10 @@ class Signature:
         columns = tuple(range(len(names)) if given is None else given)
         shown = None if shown is None else tuple(shown)
         return cls(tuple(names), criteria, tuple(returned), columns, shown, has_gradients)
+
+    def judge(self, reply: Reply, physical: Array) -> Evaluation:
+        is_lone = self.returned == ("g",) and self.criteria.text == "g"
+        return judge(reply, physical, None if is_lone else self.criteria)
 
     def columns(self, read_stdin: bool = False) -> tuple[int, ...]:
         """Those that decide the outputs."""

@@ -12,8 +12,8 @@ from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.criteria.system import Outcome, System
-from localsus_cli.evaluation.failures import STAND_INS, checked_formula
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.failures import STAND_INS
+from localsus_cli.evaluation.formula_gate import FormulaGate, checked_formula
 from localsus_cli.evaluation.interpretation import space_of
 from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
@@ -53,7 +53,7 @@ class FormulaJob:
                 last_sent = time.monotonic()
                 send({"calls": calls, "rounds": rounds})
 
-        gate = Gate(self.function, self.dimension, self.recipe.max_calls, count, self.composition)
+        gate = FormulaGate(self.function, self.dimension, self.recipe.max_calls, count, self.composition)
         result = run_repeat(
             self.recipe,
             repeat,

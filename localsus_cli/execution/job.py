@@ -21,6 +21,7 @@ from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS, unread_keys
 from localsus_cli.models.contract import Formula, Model
+from localsus_cli.question import Question
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.result import RepeatRecords, Result, record_repeats, result_from
 from localsus_cli.reports.status import STATUS_FILE
@@ -138,7 +139,15 @@ class Job:
             for index, each in stored.items():
                 tracker.update(index, calls=each.run["calls"], rounds=each.run["rounds"], finished=True)
             waiting = [index for index in self.repeats if index not in stored]
-            repeats = PaidRepeats(self.config, self.inputs, journal, waiting, tracker, stop, earlier.offers)
+            repeats = PaidRepeats(
+                self.config,
+                Question(self.inputs, signature.criteria, self.config.target),
+                journal,
+                waiting,
+                tracker,
+                stop,
+                earlier.offers,
+            )
             records = record_repeats(
                 repeats.on_workers(model, held.workers) if model else repeats.by_hand(worksheet),
                 self.inputs,

@@ -11,7 +11,7 @@ from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.earlier.verification import verified_runs
 from localsus_cli.evaluation.journal.writing import Journal
-from localsus_cli.evaluation.journalled import Diverged, Evaluator, JournalledGate, PaidModel
+from localsus_cli.evaluation.paid_gate import Diverged, Evaluator, PaidGate, PaidModel
 from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.execution.stored_answers import settings_key
@@ -19,6 +19,7 @@ from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.contract import Model
 from localsus_cli.models.python.function import CallableModel
+from localsus_cli.question import Question
 from localsus_cli.reports.repeat import Repeat
 from localsus_cli.workers.dask_client import DaskRunner, Target
 from localsus_cli.workers.pending import Handed, Worksheet
@@ -65,7 +66,7 @@ class Workers:
 @dataclass(frozen=True)
 class PaidRepeats:
     config: Config
-    inputs: Inputs
+    question: Question
     journal: Journal
     repeats: Sequence[int]
     tracker: Tracker
@@ -97,7 +98,7 @@ class PaidRepeats:
         Publishing the worksheet raises `PendingPoints` if any needs more. One that is given is the caller's
         to publish.
         """
-        sheet = worksheet or collect_by_hand(self.config, self.inputs, self.journal)
+        sheet = worksheet or collect_by_hand(self.config, self.question.inputs, self.journal)
         finished = []
         if self.repeats and not sheet.keeps_round(self.config.seed, self.repeats):
             with contextlib.suppress(Handed):
@@ -112,7 +113,7 @@ class PaidRepeats:
     def _paid_model(self, evaluator: Evaluator) -> PaidModel:
         """With the runs of `earlier_runs`, which the first repeat pays to check."""
         model = PaidModel(
-            inputs=self.inputs,
+            question=self.question,
             journal=self.journal,
             evaluator=evaluator,
             on_error=self.config.limit_state.on_error,
@@ -135,7 +136,7 @@ class PaidRepeats:
         recipe = Recipe.of(self.config)
         handovers: dict[int, int] = {}
         while True:
-            gate = JournalledGate(
+            gate = PaidGate(
                 model, repeat, handovers, lambda calls, rounds: update(calls=calls, rounds=rounds)
             )
             try:

@@ -5,17 +5,20 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.evaluation.failures import explain_crash
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings, ProgressCallback
 from localsus_cli.methods.registry import METHODS, run_method
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
+
+if TYPE_CHECKING:  # a formula needs no journal
+    from localsus_cli.evaluation.paid_gate import PaidGate
 
 _POLL_SECONDS = 0.2
 
@@ -44,7 +47,9 @@ class Recipe:
         return cls(config.method, settings, config.seed, config.max_calls)
 
 
-def run_repeat(recipe: Recipe, repeat: int, gate: Gate, progress: ProgressCallback) -> Repeat:
+def run_repeat(
+    recipe: Recipe, repeat: int, gate: "FormulaGate | PaidGate", progress: ProgressCallback
+) -> Repeat:
     generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=(repeat,)))
     started = time.perf_counter()
     try:

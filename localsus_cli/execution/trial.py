@@ -7,9 +7,9 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array
 from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.failures import UNDEFINED_G
 from localsus_cli.execution.repeats import Recipe
 from localsus_cli.methods.registry import METHODS
-from localsus_cli.models.attempts import failure
 from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Evaluation, Formula, Model
 from localsus_cli.models.python.file import PythonModel
@@ -30,7 +30,7 @@ def call_once(model: Formula | Model, point: Array, scratch: Path) -> Evaluation
     start = time.perf_counter()
     g = float(model(point[None])[0])
     if not math.isfinite(g):
-        return failure(f"g is {g}. Look for a division by zero, or the root or log of a negative number.")
+        return Evaluation(None, 0.0, error=f"g is {g}. {UNDEFINED_G}")
     return Evaluation(g, time.perf_counter() - start)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.system import NO_ENTRY, Outcome, System, joined_outcomes
-from localsus_cli.methods.contract import CriterionEstimate, Estimate, Evaluated, LimitState, WeightedSamples
+from localsus_cli.methods.contract import CriterionEstimate, Estimate, Evaluated, Gate, Runs, WeightedSamples
 from localsus_cli.sampling.intervals import log_interval
 
 MOST_ENTRIES = 10
@@ -113,19 +113,17 @@ def _governing_entries(entries: Indices, masses: Array) -> dict[int, float] | No
     }
 
 
-def outcome_of(
-    samples: WeightedSamples, limit_state: LimitState, oracle: Callable[[Array], Outcome] | None
-) -> Outcome:
+def outcome_of(samples: WeightedSamples, gate: Gate, oracle: Callable[[Array], Outcome] | None) -> Outcome:
     """True where a sample was evaluated, and else the oracle's. Without the outputs, which may be huge."""
-    system = limit_state.composition.system
-    step = max(CHUNK_NUMBERS // (system.width + limit_state.dimension), 1)
+    system = gate.composition.system
+    step = max(CHUNK_NUMBERS // (system.width + gate.dimension), 1)
     parts, places = [], []
     for evaluated in (True, False):
         rows = np.flatnonzero(samples.evaluated == evaluated)
         for start in range(0, len(rows), step):
             places.append(chunk := rows[start : start + step])
             if evaluated:
-                outcome = limit_state.outcome(samples.points[chunk], samples.values[chunk])
+                outcome = gate.recall(samples.points[chunk], samples.values[chunk]).outcome()
             elif oracle:
                 outcome = oracle(samples.points[chunk])
             else:
@@ -142,23 +140,24 @@ def in_own_units(samples: WeightedSamples, outcome: Outcome) -> WeightedSamples:
     return replace(samples, values=values, margins=outcome.margins)
 
 
-def evaluated_failures(limit_state: LimitState, points: Array, values: Array) -> Evaluated | None:
+def evaluated_failures(points: Array, values: Array, runs_at: Callable[[Indices], Runs]) -> Evaluated | None:
     """The likeliest of the failures among some true runs."""
-    points, rows = np.unique(points[values <= 0], axis=0, return_index=True)
-    kept = np.argsort((points**2).sum(axis=1), kind="stable")[:MOST_EVALUATED]
-    if not len(kept):
-        return None
-    return Evaluated(points[kept], limit_state.outcome(points[kept], values[values <= 0][rows][kept]))
+    failing = np.flatnonzero(values <= 0)
+    rows = failing[np.unique(points[failing], axis=0, return_index=True)[1]]
+    rows = rows[np.argsort((points[rows] ** 2).sum(axis=1), kind="stable")[:MOST_EVALUATED]]
+    return Evaluated(points[rows], runs_at(rows).outcome()) if len(rows) else None
 
 
-def completed(estimate: Estimate, limit_state: LimitState) -> Estimate:
+def completed(estimate: Estimate, gate: Gate) -> Estimate:
     """For an estimate whose samples each fail or don't, with no chance in between."""
-    system, population = limit_state.composition.system, estimate.population
+    system, population = gate.composition.system, estimate.population
     if population is None:
         return replace(estimate, criteria=attribute(system, estimate, None))
-    outcome = outcome_of(population, limit_state, estimate.oracle)
+    outcome = outcome_of(population, gate, estimate.oracle)
     true = population.take(population.evaluated)
-    evaluated = evaluated_failures(limit_state, true.points, true.values)
+    evaluated = evaluated_failures(
+        true.points, true.values, lambda rows: gate.recall(true.points[rows], true.values[rows])
+    )
     population = in_own_units(population, outcome)
     failing = population.values <= 0
     criteria = outcome.margins <= 0 if len(system.names) > 1 else failing[:, None]

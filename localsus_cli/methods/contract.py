@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition, Observations
@@ -26,49 +27,111 @@ class Inheritance:
     is_shared: bool = False  # with other repeats, which should not all trust the same probes
 
 
-class LimitState(Protocol):
-    """The gate to the model, as a method sees it."""
+@dataclass(frozen=True)
+class Runs:
+    """True runs, as the gate returns them."""
 
-    @property
-    def dimension(self) -> int: ...
+    points: Array
+    values: Array  # g, never NaN; a crashed run has -inf under `on_error: fail` and +inf under `safe`
+    results: NDArray[
+        Any
+    ]  # for each, a paid model's `Run` with its inputs and outputs, or a formula's margins
+    reader: "Reader"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Mask | Indices | slice) -> "Runs":
+        return Runs(self.points[rows], self.values[rows], self.results[rows], self.reader)
+
+    def joined(self, later: "Runs") -> "Runs":
+        pairs = (self.points, later.points), (self.values, later.values), (self.results, later.results)
+        points, values, results = map(np.concatenate, pairs)
+        return Runs(points, values, results, self.reader)
+
+    def observations(self) -> Observations:
+        """Their outputs as the gate's `composition` now reads them, for a surrogate to learn."""
+        return self.reader.observe(self)
+
+    def outcome(self) -> Outcome:
+        """Their margins and outputs as the config names them."""
+        return self.reader.outcome(self)
+
+
+class Reader(Protocol):
+    def observe(self, runs: Runs) -> Observations: ...
+
+    def outcome(self, runs: Runs) -> Outcome: ...
+
+
+@dataclass(frozen=True)
+class PlainReader:
+    """For runs whose results are already the outputs of a composition."""
+
+    composition: Composition
+
+    def observe(self, runs: Runs) -> Observations:
+        coordinates = self.composition.space.locate(runs.points)
+        return Observations.in_question(runs.points, runs.values, coordinates, runs.results)
+
+    def outcome(self, runs: Runs) -> Outcome:
+        return self.composition.outcome(runs.points, runs.results)
+
+
+@dataclass
+class Round:
+    """Points that were submitted together, and have not been collected."""
+
+    points: Array
+    purpose: str
+
+
+class LimitState(Protocol):
+    """The thin view of the gate, for a method that wants only g."""
+
+    dimension: int
 
     @property
     def calls(self) -> int:
-        """Distinct points evaluated so far, replayed ones included."""
-
-    @property
-    def cap(self) -> float:
-        """`max_calls`, or infinity."""
+        """Distinct points submitted so far, replayed ones included."""
 
     @property
     def remaining(self) -> float:
         """Calls left under `max_calls`; infinite without a cap. A method never asks for more."""
 
     def __call__(self, points: Array, purpose: str) -> Array:
-        """Evaluate `(n, d)` points as one round. A point seen before costs nothing.
-
-        A crashed run gives -inf under `on_error: fail` and +inf under `safe`; never NaN.
-        Several margins are each divided by their spread over the first round.
-        """
+        """g at `(n, d)` points, as one round. Several margins are each divided by their first spread."""
 
     def rescale(self) -> None:
         """Take those spreads anew from the next round."""
+
+
+class Gate(LimitState, Protocol):
+    """The way to the model: points in, runs out. A point seen before costs nothing."""
+
+    cap: float  # `max_calls`, or infinity
 
     @property
     def composition(self) -> Composition:
         """A new object whenever runs have shown that the outputs must be read otherwise."""
 
-    def observe(self, points: Array, values: Array) -> Observations:
-        """The outputs behind values that it has given, as `composition` reads them."""
+    def submit(self, points: Array, purpose: str) -> Round:
+        """Count the calls and start the runs."""
 
-    def outcome(self, points: Array, values: Array) -> Outcome:
-        """The same as the config names them."""
+    def collect(self, round_: Round) -> Runs:
+        """Wait for them."""
+
+    def run(self, points: Array, purpose: str) -> Runs:
+        return self.collect(self.submit(points, purpose))
+
+    def recall(self, points: Array, values: Array) -> Runs:
+        """The runs behind samples of which a sampler has kept only g."""
 
     def inherit(self) -> Inheritance:
         """They cost no call, and count as reused."""
 
-    def adopt_recorded(self) -> tuple[Array, Array]:
-        """Hand over, once, the points and values of an earlier run that this one has passed by.
+    def adopt_recorded(self) -> Runs:
+        """Hand over, once, the runs of an earlier start that this one has passed by.
 
         They count as calls. There are none while the replay follows the journal.
         """
@@ -187,7 +250,7 @@ class MethodSpec:
     """All that the rest of localsus knows of a method."""
 
     name: str
-    run: Callable[[LimitState, MethodSettings, np.random.Generator, ProgressCallback], Estimate]
+    run: Callable[[Gate, MethodSettings, np.random.Generator, ProgressCallback], Estimate]
     keys: tuple[str, ...]  # of the config, those that it reads and some other method doesn't
     # The fewest and the most calls, from the dimension and a high and a low P_F.
     expected_calls: Callable[[MethodSettings, int, tuple[float, float]], tuple[float, float]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.attribution import completed
-from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
+from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, ProgressCallback
 from localsus_cli.methods.local import LOCAL
 from localsus_cli.methods.monte_carlo import MONTE_CARLO
 from localsus_cli.methods.published import PUBLISHED
@@ -25,7 +25,7 @@ WRONG_SIGN = Diagnostic(
 
 def run_method(
     name: str,
-    limit_state: LimitState,
+    limit_state: Gate,
     settings: MethodSettings,
     published: object,
     generator: np.random.Generator,

@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from localsus_cli.errors import ModelError
 from localsus_cli.models.attempts import Killed, failure, with_retries
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Reply
 from localsus_cli.models.processes import Supervisor
 
 FULL_DISK = ("No space left on device", "Disk quota exceeded")
@@ -45,7 +45,7 @@ class Patience:
         if any(words.casefold() in folded for words in self.messages):
             raise TryAgain(cause)
 
-    def evaluate(self, attempt: Callable[[], Evaluation], retries: int, supervisor: Supervisor) -> Evaluation:
+    def evaluate(self, attempt: Callable[[], Reply], retries: int, supervisor: Supervisor) -> Reply:
         """`with_retries`, past whatever ends an attempt from outside."""
         start, deaths = time.perf_counter(), 0
         while True:

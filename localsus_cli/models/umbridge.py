@@ -15,7 +15,6 @@ from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
 from localsus_cli.models.attempts import (
     RunFailed,
-    apply_g,
     by_output,
     count_of,
     failure,
@@ -23,7 +22,7 @@ from localsus_cli.models.attempts import (
     share_out,
     with_retries,
 )
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.http import Token, Unreachable, request
 from localsus_cli.models.patience import Patience
 from localsus_cli.models.processes import Stopped, Supervisor
@@ -81,7 +80,7 @@ def ask(url: str, route: str, body: Any, key: str, timeout: float | None, token:
 
 
 @dataclass(frozen=True)
-class UmbridgeModel:
+class UmbridgeModel(Model):
     url: str
     name: str
     config: dict[str, Any]
@@ -106,7 +105,7 @@ class UmbridgeModel:
     def returned(self) -> tuple[str, ...]:
         return self.responses
 
-    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+    def run(self, points: Array, scratch: Path) -> list[Reply]:
         supervisor = Supervisor(self.timeout)
         return [with_retries(partial(self._attempt, point, supervisor), self.retries) for point in points]
 
@@ -119,7 +118,7 @@ class UmbridgeModel:
             **({"lengths": json.dumps(self.lengths)} if self.lengths and not self.by_vector else {}),
         }
 
-    def _attempt(self, point: Array, supervisor: Supervisor) -> Evaluation:
+    def _attempt(self, point: Array, supervisor: Supervisor) -> Reply:
         values = given_part(point, self.given)
         vectors = [values[start:end].tolist() for start, end in pairwise([0, *accumulate(self.input_sizes)])]
         try:
@@ -127,9 +126,8 @@ class UmbridgeModel:
             outputs = self._to_outputs(answer)
         except RunFailed as error:
             return failure(error)
-        evaluation = apply_g(point, outputs, self.g)
-        if evaluation.g is None or not (route := self.gradient_route):
-            return evaluation
+        if (reply := Reply(outputs)).error or not (route := self.gradient_route):
+            return reply
 
         def post(entries: dict[str, Any]) -> Any:
             return self._post(route, {"input": vectors, **entries}, supervisor)
@@ -139,8 +137,8 @@ class UmbridgeModel:
         except Stopped:
             raise
         except (RunFailed, ModelError) as error:  # if the server is gone, the next point stops the analysis
-            return replace(evaluation, gradient_error=f"No gradient for {', '.join(outputs)}: {error}")
-        return replace(evaluation, gradients=by_output(jacobian, outputs))
+            return replace(reply, gradient_faults=[f"No gradient for {', '.join(outputs)}: {error}"])
+        return replace(reply, gradients=by_output(jacobian, outputs))
 
     def _post(self, route: str, entries: dict[str, Any], supervisor: Supervisor) -> Any:
         body = {"name": self.name, **entries, "config": self.config}

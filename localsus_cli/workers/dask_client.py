@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ConfigError, LocalsusError, ModelError
 from localsus_cli.models.command.model import CommandModel
-from localsus_cli.models.contract import Evaluation, Model
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.python.file import PythonModel
 from localsus_cli.workers import dask_worker
 from localsus_cli.workers.pool import Halted
@@ -65,7 +65,7 @@ class DaskRunner:
                 dask_worker.Assignment(secrets.token_hex(), model, scratch, _shared(model, scratch))
             )
 
-    def run(self, physical: Array) -> list[Evaluation]:
+    def run(self, physical: Array) -> list[Reply]:
         with self._starting:
             if self._keeper.ident is None and not self._closed.is_set():
                 self._keeper.start()
@@ -86,7 +86,7 @@ class DaskRunner:
             self._queue.note_result()
         return outcome
 
-    def _result(self, future: Any) -> list[Evaluation] | ModelError:
+    def _result(self, future: Any) -> list[Reply] | ModelError:
         done = threading.Event()
         future.add_done_callback(lambda future: done.set())
         self._wait(done)

@@ -11,7 +11,7 @@ from threading import Lock
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
 from localsus_cli.evaluation.failures import seconds_of_doubt
-from localsus_cli.models.contract import Evaluation, Model
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.processes import Stopped, stop_all
 from localsus_cli.models.python.function import CallableModel
 from localsus_cli.workers.processes import ProcessRunner
@@ -37,7 +37,7 @@ def dask_setup(worker: object) -> None:
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
-def evaluate(assignment: Assignment, physical: Array) -> list[Evaluation] | ModelError:
+def evaluate(assignment: Assignment, physical: Array) -> list[Reply] | ModelError:
     """An error comes back as a value, which Dask neither logs nor wraps."""
     from distributed import Reschedule, Status, get_worker
 
@@ -48,17 +48,17 @@ def evaluate(assignment: Assignment, physical: Array) -> list[Evaluation] | Mode
                 "output folder must be in a shared folder, at the same path on every host."
             )
     try:
-        evaluations = _evaluate(assignment, physical)
+        replies = _evaluate(assignment, physical)
     except ModelError as error:
         return error
     # A solver that ended with its job has not failed.
-    time.sleep(seconds_of_doubt(evaluations))
+    time.sleep(seconds_of_doubt(replies))
     if get_worker().status in (Status.closing, Status.closed):
         raise Reschedule
-    return evaluations
+    return replies
 
 
-def _evaluate(assignment: Assignment, physical: Array) -> list[Evaluation]:
+def _evaluate(assignment: Assignment, physical: Array) -> list[Reply]:
     with _lock:
         _running[assignment.analysis] += 1
     try:
@@ -73,10 +73,10 @@ def _evaluate(assignment: Assignment, physical: Array) -> list[Evaluation]:
             _running[assignment.analysis] -= 1
 
 
-def _run(assignment: Assignment, physical: Array) -> list[Evaluation]:
+def _run(assignment: Assignment, physical: Array) -> list[Reply]:
     """No model runs in the worker's own process, so a worker's death is never the model's crash."""
     if not isinstance(assignment.model, CallableModel):
-        return assignment.model.evaluate(physical, assignment.scratch)
+        return assignment.model.run(physical, assignment.scratch)
     with _lock:
         if assignment.analysis in _ended:
             raise Stopped("The analysis has ended.")

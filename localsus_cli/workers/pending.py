@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from localsus_cli.arrays import Outputs
@@ -12,11 +12,10 @@ from localsus_cli.evaluation.failures import STAND_INS
 from localsus_cli.evaluation.journal.csv_table import with_mark
 from localsus_cli.evaluation.journal.format import UNJUDGED, Batch
 from localsus_cli.evaluation.journal.writing import Journal
-from localsus_cli.evaluation.journalled import Recorder
+from localsus_cli.evaluation.paid_gate import Recorder
 from localsus_cli.files import free_name, write_atomically
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.attempts import apply_g
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Evaluation, Reply, judge
 from localsus_cli.workers.pending_rows import (
     Answer,
     G,
@@ -84,14 +83,14 @@ class Worksheet:
         if not outputs:
             return Evaluation(None, 0.0, error=f"Marked as failed in {PENDING_FILE}.")
         if question.criteria == G and self._signature.returned == (G,):
-            return apply_g(question.physical, outputs, None)
+            return judge(Reply(outputs), question.physical, None)
         if (question.criteria, question.names) != (criteria.text, self._names):
             return Evaluation(UNJUDGED, 0.0, outputs)
         try:
             criteria.layout(criteria.shapes_of(outputs))
         except ValueError as error:  # a slip of the hand, whatever `on_error` says
             raise ValueError(f"g doesn't fit what was typed. {error}") from None
-        evaluation = apply_g(question.physical, outputs, criteria)
+        evaluation = judge(Reply(outputs), question.physical, criteria)
         if evaluation.g is None and self._on_error not in STAND_INS:
             raise ValueError(
                 f"{evaluation.error} If that is right, set limit_state.on_error to fail or safe."
@@ -108,7 +107,7 @@ class Worksheet:
                 self._wanted.append(id_)
         return bool(self._wanted)
 
-    def evaluate(self, batch: Batch, record: Recorder) -> None:
+    def submit(self, batch: Batch, record: Recorder) -> None:
         asker, criteria = replace(batch.asker, question=self._journal.question), self._signature.criteria.text
         for point, physical in zip(batch.points, batch.physical, strict=True):
             question = Question(asker, point, physical, self._names, criteria, self._settings)
@@ -116,6 +115,9 @@ class Worksheet:
             self._questions[id_ - 1 : id_] = [question]
             self._wanted.append(id_)
         raise Handed
+
+    def wait(self, until: Callable[[], bool]) -> None:
+        """Nothing is ever under way: a round is either in the journal or with the user."""
 
     def publish(self) -> None:
         """Hand out the wanted points by raising `PendingPoints`, or return if there are none."""

@@ -12,8 +12,8 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.evaluation.failures import seconds_of_doubt
 from localsus_cli.evaluation.journal.format import Batch
-from localsus_cli.evaluation.journalled import Recorder
-from localsus_cli.models.contract import Evaluation, Model
+from localsus_cli.evaluation.paid_gate import Recorder
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.processes import stop_all
 
 _POLL_SECONDS = 0.2
@@ -30,17 +30,10 @@ class Runner(Protocol):
     def slots(self) -> int:
         """How many calls of `run` may be under way. It may change; zero means the caller's own thread."""
 
-    def run(self, physical: Array) -> list[Evaluation]: ...
+    def run(self, physical: Array) -> list[Reply]: ...
 
     def close(self) -> None:
         """End whatever still runs."""
-
-
-@dataclass
-class _Round:
-    physical: Array
-    record: Recorder
-    unfinished: int
 
 
 class WorkerPool:
@@ -51,34 +44,36 @@ class WorkerPool:
         self._vectorized = vectorized
         self._stop = stop
         self._notify = notify
-        self._queue: deque[tuple[_Round, Indices]] = deque()
+        self._queue: deque[tuple[Batch, Indices, Recorder]] = deque()
         self._changed = threading.Condition()
         self._threads = 0
         self._error: Exception | None = None
 
-    def evaluate(self, batch: Batch, record: Recorder) -> None:
+    def submit(self, batch: Batch, record: Recorder) -> None:
         count = len(batch.physical)
         parts = min(count, max(1, self._runner.slots)) if self._vectorized else count
-        round_ = _Round(batch.physical, record, parts)
         with self._changed:
-            self._queue.extend((round_, rows) for rows in np.array_split(np.arange(count), parts))
+            self._queue.extend((batch, rows, record) for rows in np.array_split(np.arange(count), parts))
+            self._start_threads()
         if not self._runner.slots:
             self._threads += 1
             self._work()
-        self._wait_for(round_)
 
-    def _wait_for(self, round_: _Round) -> None:
+    def wait(self, until: Callable[[], bool]) -> None:
         with self._changed:
-            while round_.unfinished:
+            while not until():
                 if self._stop.is_set():
                     raise Halted
                 # After an error nothing new starts, but what is under way is paid for and worth keeping.
                 if self._error and not self._threads:
                     raise self._error
-                for _ in range(min(len(self._queue), self._runner.slots - self._threads)):
-                    self._threads += 1
-                    threading.Thread(target=self._work, daemon=True).start()
+                self._start_threads()
                 self._changed.wait(_POLL_SECONDS)
+
+    def _start_threads(self) -> None:
+        for _ in range(min(len(self._queue), self._runner.slots - self._threads)):
+            self._threads += 1
+            threading.Thread(target=self._work, daemon=True).start()
 
     def _work(self) -> None:
         while task := self._next_task():
@@ -87,7 +82,7 @@ class WorkerPool:
             except Exception as error:
                 self._fail(error)
 
-    def _next_task(self) -> tuple[_Round, Indices] | None:
+    def _next_task(self) -> tuple[Batch, Indices, Recorder] | None:
         with self._changed:
             if self._error or self._stop.is_set():
                 self._queue.clear()
@@ -97,15 +92,13 @@ class WorkerPool:
             self._changed.notify_all()
             return None
 
-    def _run(self, round_: _Round, rows: Indices) -> None:
-        evaluations = self._runner.run(round_.physical[rows])
+    def _run(self, batch: Batch, rows: Indices, record: Recorder) -> None:
+        replies = self._runner.run(batch.physical[rows])
         # What a run gives after we have told it to end says nothing about the model.
-        if not self._stop.wait(seconds_of_doubt(evaluations)):
-            round_.record(rows, evaluations)
+        if not self._stop.wait(seconds_of_doubt(replies)):
+            record(rows, replies)
             with self._changed:
-                round_.unfinished -= 1
-                if not round_.unfinished:
-                    self._changed.notify_all()
+                self._changed.notify_all()
 
     def _fail(self, error: Exception) -> None:
         with self._changed:
@@ -129,10 +122,10 @@ class ThreadRunner:
     def __post_init__(self) -> None:
         self._running: set[int] = set()
 
-    def run(self, physical: Array) -> list[Evaluation]:
+    def run(self, physical: Array) -> list[Reply]:
         self._running.add(id(physical))
         try:
-            return self.model.evaluate(physical, self.scratch)
+            return self.model.run(physical, self.scratch)
         finally:
             self._running.discard(id(physical))
 

@@ -22,7 +22,7 @@ import cloudpickle
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ConfigError, LocalsusError, ModelError
 from localsus_cli.models.attempts import RunFailed, failure, together_or_alone
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Reply
 from localsus_cli.models.python.function import CallableModel
 
 Send = Callable[[Any], None]
@@ -226,17 +226,17 @@ class ProcessRunner:
     def __init__(self, model: CallableModel, slots: int) -> None:
         self.slots = slots
         try:
-            self._children = Children(lambda points, send: model.evaluate(points, Path()))
+            self._children = Children(lambda points, send: model.run(points, Path()))
         except (pickle.PicklingError, TypeError, ValueError) as error:
             raise ConfigError(
                 f"The function cannot be sent to worker processes: {error}. "
                 "Open files and connections inside it, or use one worker."
             ) from None
 
-    def run(self, physical: Array) -> list[Evaluation]:
+    def run(self, physical: Array) -> list[Reply]:
         return _blaming_single_points(self._call, physical)
 
-    def _call(self, physical: Array) -> list[Evaluation]:
+    def _call(self, physical: Array) -> list[Reply]:
         try:
             return self._children.call(physical)
         except ChildDied as error:
@@ -246,8 +246,8 @@ class ProcessRunner:
         self._children.close()
 
 
-def _blaming_single_points(call: Callable[[Array], list[Evaluation]], points: Array) -> list[Evaluation]:
-    def alone(point: Array) -> Evaluation:
+def _blaming_single_points(call: Callable[[Array], list[Reply]], points: Array) -> list[Reply]:
+    def alone(point: Array) -> Reply:
         try:
             return call(point[None])[0]
         except RunFailed as error:

@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from localsus_cli.errors import ModelError
-from localsus_cli.evaluation.failures import checked_formula
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate, checked_formula
 from localsus_cli.models.processes import available_cpus
 
 coordinates = st.sampled_from([0.0, -0.0, 1.0, -1.0, 1 + 1e-15])
@@ -20,7 +19,7 @@ def test_each_distinct_point_costs_one_call(asked):
         seen.append(list(map(tuple, points)))
         return points @ [1.0, 3.0]
 
-    gate = Gate(function, 2)
+    gate = FormulaGate(function, 2)
     for points in asked:
         points = np.reshape(points, (-1, 2))
         assert np.allclose(gate(points, "test"), points @ [1.0, 3.0])
@@ -30,7 +29,7 @@ def test_each_distinct_point_costs_one_call(asked):
 
 
 def test_the_cap_is_hard_and_calls_are_counted_by_purpose():
-    gate = Gate(lambda points: points[:, 0], 1, max_calls=5)
+    gate = FormulaGate(lambda points: points[:, 0], 1, max_calls=5)
     gate(np.arange(3.0)[:, None], "design")
     gate(np.arange(4.0)[:, None], "probes")
     with pytest.raises(RuntimeError, match="2 calls with 1 left"):
@@ -39,15 +38,15 @@ def test_the_cap_is_hard_and_calls_are_counted_by_purpose():
 
 
 def test_a_huge_round_is_evaluated_and_counted():
-    points = np.random.default_rng(0).standard_normal((Gate.points_remembered + 1, 2))
-    gate = Gate(lambda points: points[:, 0], 2)
+    points = np.random.default_rng(0).standard_normal((FormulaGate.points_remembered + 1, 2))
+    gate = FormulaGate(lambda points: points[:, 0], 2)
     assert np.array_equal(gate(points, "sampling"), points[:, 0])
     assert (gate.calls, gate.rounds) == (len(points), 1)
 
 
 @pytest.mark.parametrize(("policy", "stand_in"), [("fail", -np.inf), ("safe", np.inf)])
 def test_a_formula_that_is_not_finite_has_failed(policy, stand_in):
-    gate = Gate(checked_formula(lambda x: np.log(x[:, 0]), np.asarray, ["u"], policy), 1)
+    gate = FormulaGate(checked_formula(lambda x: np.log(x[:, 0]), np.asarray, ["u"], policy), 1)
     assert gate(np.array([[1.0], [0.0], [-1.0]]), "test").tolist() == [0.0, stand_in, stand_in]
     assert gate.failed_calls == 2
 

@@ -10,12 +10,13 @@ from hypothesis import strategies as st
 from localsus_cli.config.model.responses import build_g
 from localsus_cli.evaluation.journal.replay import runs_of_other_questions
 from localsus_cli.evaluation.journal.writing import Journal
-from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
+from localsus_cli.evaluation.paid_gate import Diverged, PaidGate, PaidModel
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.inputs.variable import Variable
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Reply
+from localsus_cli.question import Question
 from tests.bar import read_table
 
 
@@ -41,9 +42,19 @@ class Folder:
         self._life, handovers = life, {}
         inputs, journal = self.open(question)
         with journal:
-            model = PaidModel(inputs, journal, self, "abort", None, seed, 1, adopts, repeats=2)
+            model = PaidModel(
+                Question(inputs, journal.signature.criteria),
+                journal,
+                self,
+                "abort",
+                None,
+                seed,
+                1,
+                adopts,
+                repeats=2,
+            )
             while True:
-                gate = JournalledGate(model, repeat, handovers, lambda calls, rounds: None)
+                gate = PaidGate(model, repeat, handovers, lambda calls, rounds: None)
                 try:
                     for points in map(np.array, rounds):
                         values = gate(points[:, None], "test")
@@ -54,7 +65,10 @@ class Folder:
                 except Diverged as divergence:
                     handovers = divergence.handovers
 
-    def evaluate(self, batch, record):
+    def wait(self, until):
+        assert until()
+
+    def submit(self, batch, record):
         for row, (x,) in enumerate(batch.physical.tolist()):
             if self._life == 0:
                 with (self.path / "journal.jsonl").open("a") as file:
@@ -62,7 +76,7 @@ class Folder:
                 raise Crash
             self._life = self._life and self._life - 1
             self.paid.append((batch.asker.seed, batch.asker.repeat, x))
-            record(np.array([row]), [Evaluation(0.0, 1.0, {"s": 2 * x})])
+            record(np.array([row]), [Reply({"s": 2 * x})])
 
 
 questions = st.tuples(st.integers(0, 1), st.integers(5, 6))

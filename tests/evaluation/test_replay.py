@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from localsus_cli import ConfigError
 from localsus_cli.evaluation.journal.writing import Journal
-from localsus_cli.evaluation.journalled import Diverged, JournalledGate, PaidModel
+from localsus_cli.evaluation.paid_gate import Diverged, PaidGate, PaidModel
 from localsus_cli.inputs.joint import standard_normal_inputs
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Reply
+from localsus_cli.question import Question
 
 INPUTS = standard_normal_inputs(1)
 
@@ -21,9 +22,18 @@ class Sitting:
         self.paid = []
         handovers = {}
         with Journal(folder, INPUTS, {}) as journal:
-            model = PaidModel(INPUTS, journal, self, "abort", max_calls, seed, 1, adopts)
+            model = PaidModel(
+                Question(INPUTS, journal.signature.criteria),
+                journal,
+                self,
+                "abort",
+                max_calls,
+                seed,
+                1,
+                adopts,
+            )
             while True:
-                self.gate = JournalledGate(model, 0, handovers, lambda calls, rounds: None)
+                self.gate = PaidGate(model, 0, handovers, lambda calls, rounds: None)
                 try:
                     self.adopted = [self._ask(points, adopts) for points in rounds]
                     break
@@ -33,14 +43,19 @@ class Sitting:
     def _ask(self, points, adopts):
         points = np.array(points[: int(min(len(points), self.gate.remaining))], float)
         assert np.allclose(self.gate(points[:, None], "test"), 2 * points)
-        adopted, values = self.gate.adopt_recorded() if adopts else (np.empty((0, 1)), [])
-        assert np.array_equal(values, 2 * adopted[:, 0])
-        return adopted[:, 0].tolist()
+        if not adopts:
+            return []
+        adopted = self.gate.adopt_recorded()
+        assert np.array_equal(adopted.values, 2 * adopted.points[:, 0])
+        return adopted.points[:, 0].tolist()
 
-    def evaluate(self, batch, record):
+    def wait(self, until):
+        assert until()
+
+    def submit(self, batch, record):
         for row in reversed(range(len(batch.points))):  # any order of arrival will do
             self.paid.append(batch.physical[row, 0])
-            record(np.array([row]), [Evaluation(2 * batch.physical[row, 0], 1.0)])
+            record(np.array([row]), [Reply({"g": 2 * batch.physical[row, 0]}, seconds=1.0)])
 
 
 def test_a_faithful_replay_pays_nothing_and_counts_the_same(tmp_path):

@@ -1,13 +1,13 @@
 import numpy as np
 
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.registry import run_method
 
 
 def estimate(method, function, dimension, seed=0, max_calls=None, **settings):
-    gate = Gate(function, dimension, max_calls)
+    gate = FormulaGate(function, dimension, max_calls)
     generator = np.random.default_rng(seed)
     result = run_method(
         method, gate, MethodSettings(**settings), PublishedSettings(), generator, lambda _: None

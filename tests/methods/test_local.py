@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.local import explorer, messages
 from localsus_cli.methods.local.correction import correct, draw_checks
@@ -132,14 +132,14 @@ def test_recorded_points_enter_the_design():
     earlier = 2.5 * np.random.default_rng(1).standard_normal((150, 2))
     problem = make_benchmark("four-branch")
 
-    class Resumed(Gate):
+    class Resumed(FormulaGate):
         waiting = earlier
 
         def adopt_recorded(self):
             points, self.waiting = self.waiting, self.waiting[:0]
-            return points, problem(points)
+            return self.recall(points, problem(points))
 
-    gates = [Gate(problem, 2), Resumed(problem, 2)]
+    gates = [FormulaGate(problem, 2), Resumed(problem, 2)]
     with single_thread():
         for gate in gates:
             run_local(gate, MethodSettings(), np.random.default_rng(0), lambda _: None)
@@ -166,7 +166,14 @@ def test_the_correction_removes_a_surrogates_bias():
     for _ in range(100):
         pool = sampler.precise(surrogate, guide, 100)
         rows = draw_checks(generator, pool, 100)
-        corrections.append(correct(pool, rows, 3 - pool.points[rows, 0], np.full(100, 2.0)))
+        corrections.append(
+            correct(
+                pool,
+                rows,
+                FormulaGate(lambda u: 3 - u[:, 0], 2).run(pool.points[rows], ""),
+                np.full(100, 2.0),
+            )
+        )
     values = [correction.pf for correction in corrections]
     assert np.mean([correction.pool.probability for correction in corrections]) < 0.5 * tail(3)
     assert np.mean(values) == pytest.approx(tail(3), abs=3 * stats.sem(values))
@@ -177,5 +184,10 @@ def test_checks_without_a_mistake_still_leave_variance():
     generator, surrogate = np.random.default_rng(0), BiasedPlane()
     pool = Sampler(generator, Plan(MethodSettings(), 2, np.inf)).quick(surrogate)
     rows = np.argsort(pool.mean)[:12]
-    correction = correct(pool, rows[:1].repeat(12), pool.mean[rows], np.zeros(12))
+    correction = correct(
+        pool,
+        rows[:1].repeat(12),
+        FormulaGate(None, 2).recall(pool.points[rows], pool.mean[rows]),
+        np.zeros(12),
+    )
     assert correction.cov**2 >= pool.cov**2 + 0.99 * pool.doubt**2 / 12

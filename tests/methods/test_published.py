@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.registry import run_method
@@ -18,7 +18,7 @@ PURPOSES = {"start", "random_refinement", "error_refinement", "nestedness", "thr
 
 
 def run(function, dimension=1, seed=0, max_calls=None, samples=1000, p0=0.1, **constants):
-    gate = Gate(function, dimension, max_calls)
+    gate = FormulaGate(function, dimension, max_calls)
     settings, generator = MethodSettings(samples, p0), np.random.default_rng(seed)
     return run_method(
         "published", gate, settings, PublishedSettings(**constants), generator, lambda _: None

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from localsus_cli.evaluation.gate import Gate
+from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.published.approximation import Design
 from localsus_cli.methods.published.fixes import LevelFix
 from localsus_cli.methods.published.local_models import fit_shared_scales
@@ -34,7 +34,7 @@ def normal(count, dimension=2, seed=0):
 
 
 def learner_of(function, points, **constants):
-    refiner = Refiner(Gate(function, points.shape[1]), PublishedSettings(**constants))
+    refiner = Refiner(FormulaGate(function, points.shape[1]), PublishedSettings(**constants))
     refiner.evaluate(points, "start")
     refiner.approximation.calibrate()
     refiner.approximation.tune(points)

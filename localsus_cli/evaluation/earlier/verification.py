@@ -14,11 +14,11 @@ from localsus_cli.evaluation.earlier.reading import constant_names
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
 from localsus_cli.evaluation.journal.format import VERIFICATION, Asker, Batch, latest
-from localsus_cli.evaluation.journalled import PaidModel
 from localsus_cli.evaluation.judging import group_runs
+from localsus_cli.evaluation.paid_gate import PaidModel
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Evaluation, Reply
 
 FAR = 8.0  # standard deviations, beyond which a solver may not even run
 _RANKS = (0.9, 0.3, 0.0)  # of the rows to check, by their distance from failure
@@ -161,7 +161,7 @@ class _Trial:
     failures: dict[int, Evaluation] = field(default_factory=dict)  # of this sitting, by row
 
     def __post_init__(self) -> None:
-        self.placing = Placing(self.offer, self.model.inputs, self.model.journal.signature)
+        self.placing = Placing(self.offer, self.model.question.inputs, self.model.journal.signature)
         self.has_passed = self.offer.is_same_model
 
     def rows_owed(self) -> list[int]:
@@ -203,7 +203,9 @@ class _Trial:
         evaluation = self.failures.get(row, Evaluation(None, 0.0))
         if self.model.on_error not in STAND_INS and not self.placing.far_inputs:
             advice = f"That run was to check {offer.places[row]} of {offer.path}. The same command resumes."
-            return abort_error(self.model.inputs.names, self.placing.physical[row], evaluation, advice)
+            return abort_error(
+                self.model.question.inputs.names, self.placing.physical[row], evaluation, advice
+            )
         cause = " ".join(suspicions) or "Its inputs may be in other units, or its runs are another model's."
         lines = [
             f"earlier_runs: {offer.path} has a result in {offer.places[row]}, but the model fails there.",
@@ -228,11 +230,15 @@ def _run_again(owed: Sequence[tuple[_Trial, int]], model: PaidModel, repeat: int
     asker = Asker(model.seed, repeat, 0, VERIFICATION, model.batch_size)
     batch = Batch(asker, points, physical).select(first)
 
-    def record(rows: Indices, evaluations: Sequence[Evaluation]) -> None:
-        entries = model.journal.append(batch.select(rows), evaluations)
-        for position, evaluation, entry in zip(first[rows], evaluations, entries, strict=True):
+    arrived: list[int] = []
+
+    def record(rows: Indices, replies: Sequence[Reply]) -> None:
+        recorded = model.record(batch.select(rows), replies)
+        for position, (evaluation, entry) in zip(first[rows], recorded, strict=True):
             for (trial, row), key in zip(owed, keys, strict=True):
                 if key == keys[position] and not entry.run.holds(trial.offer.returned):
                     trial.failures[row] = evaluation
+        arrived.extend(rows)
 
-    model.evaluator.evaluate(batch, record)
+    model.evaluator.submit(batch, record)
+    model.evaluator.wait(lambda: len(arrived) == len(first))

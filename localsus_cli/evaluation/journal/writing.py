@@ -28,7 +28,7 @@ from localsus_cli.evaluation.runs import Signature
 from localsus_cli.files import write_atomically
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Evaluation
-from localsus_cli.question import question_key
+from localsus_cli.question import Question
 from localsus_cli.version import __version__
 
 _VERSIONS = {"journal_version": JOURNAL_VERSION, "localsus_version": __version__}
@@ -51,7 +51,7 @@ class Journal:
     ) -> None:
         self.path = folder / JOURNAL_FILE
         self.signature = signature or Signature.of(inputs.names)
-        self.question = question_key(inputs.fingerprint(), self.signature.criteria.text)
+        self.question = Question(inputs, self.signature.criteria).fingerprint
         self.fingerprint = {**model_fingerprint, MODEL_INPUTS: " ".join(self.signature.model_names())}
         self.confirm = confirm
         self._dimension = inputs.dimension

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from localsus_cli.arrays import Array, Indices
+from localsus_cli.methods.contract import Runs
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.learner import widening_for
@@ -18,14 +19,18 @@ PRIOR_MISSES = 3.0  # the forecast stands until the checks hold more evidence th
 class Correction:
     pool: Pool
     rows: Indices  # of the pool, with repeats
-    values: Array  # the model's, at those rows
+    runs: Runs  # at those rows
     pf: float
     cov: float
     widening: float = 1.0  # that the checks ask of the surrogate's deviations
 
     @property
     def points(self) -> Array:
-        return self.pool.points[self.rows]
+        return self.runs.points
+
+    @property
+    def values(self) -> Array:
+        return self.runs.values
 
     @property
     def weights(self) -> Array:
@@ -43,13 +48,13 @@ def check_weights(pool: Pool, rows: Indices) -> Array:
     return pool.weights[rows] / pool.check_shares[rows] / len(rows)
 
 
-def correct(pool: Pool, rows: Indices, values: Array, errors: Array) -> Correction:
+def correct(pool: Pool, rows: Indices, runs: Runs, errors: Array) -> Correction:
     """P_F = Σ w p + the mean over the checks of w (1{g ≤ 0} − p) / q, unbiased for any surrogate.
 
     `errors` are the surrogate's at the checks, in its standard deviations.
     """
     widening = widening_for(errors)
-    misses = (values <= 0) - pool.failure_chances[rows]
+    misses = (runs.values <= 0) - pool.failure_chances[rows]
     terms = check_weights(pool, rows) * misses
     shift = float(terms.sum())
     sums = np.bincount(pool.families[rows], terms)
@@ -65,4 +70,4 @@ def correct(pool: Pool, rows: Indices, values: Array, errors: Array) -> Correcti
     expected += float(pool.weights @ (widened - pool.failure_chances)) ** 2 / len(rows)
     # Few checks can overshoot; the CoV is then so large that the pass is repeated or flagged.
     pf = min(max(pool.probability + shift, pool.probability / 10), 1.0)
-    return Correction(pool, rows, values, pf, math.sqrt(pool.variance + max(seen, expected)) / pf, widening)
+    return Correction(pool, rows, runs, pf, math.sqrt(pool.variance + max(seen, expected)) / pf, widening)

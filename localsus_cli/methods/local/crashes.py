@@ -6,8 +6,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition, Observations
-from localsus_cli.criteria.system import Outcome
-from localsus_cli.methods.contract import Inheritance, WeightedSamples
+from localsus_cli.methods.contract import Gate, Inheritance, PlainReader, Round, Runs, WeightedSamples
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.study import Study
@@ -49,9 +48,9 @@ def _crashed_share(runs: Observations, failures: WeightedSamples, composition: C
 
 def _weigh_region(main: Explorer, runs: Observations, pf: float) -> float:
     """Crashes that count as safe are no part of P_F, so they get a small analysis of their own."""
-    limit_state = main.study.limit_state
+    gate = main.study.gate
     settings = replace(main.plan.settings, probes=0, verdict_pf=None)
-    cap = min(limit_state.cap, limit_state.calls + MOST_CALLS)
+    cap = min(gate.cap, gate.calls + MOST_CALLS)
     plan = replace(main.plan, settings=settings, max_calls=cap)
     explorer = Explorer(Study(_CrashesAsFailures(main.study, runs)), plan, main.generator, lambda _: None)
     explorer.trace(runs.points[np.isinf(runs.values) & runs.in_place])
@@ -75,49 +74,44 @@ def _sample_region(explorer: Explorer, pool: Pool) -> float:
     weights = pool.weights[order]
     shares = normalised(weights / np.maximum(np.cumsum(weights), pool.probability) ** DEPTH_POWER)
     rows = systematic_draws(explorer.generator, shares, min(CHECKS, explorer.calls_left))
-    crashed = explorer.study.limit_state(pool.points[order[rows]], "crashes") <= 0
+    crashed = explorer.study.gate(pool.points[order[rows]], "crashes") <= 0
     terms = crashed * weights[rows] / shares[rows]
     # Truncated as by Ionides (2008), or one chance hit far from the region would outweigh all the others.
     return min(float(np.minimum(terms, terms.mean() * len(terms) ** 0.5).mean()), 1.0) or pool.probability
 
 
-class _CrashesAsFailures:
-    """The model as a `LimitState` that fails where it crashes, and is level elsewhere."""
+class _CrashesAsFailures(Gate):
+    """The model as one that fails where it crashes, and is level elsewhere."""
 
     def __init__(self, study: Study, runs: Observations) -> None:
-        self._model, self._runs = study.limit_state, runs
+        self._model, self._runs = study.gate, runs.take(runs.in_place)
         self.dimension, self.cap = self._model.dimension, self._model.cap
-        self.composition = Composition(study.model_space, formula=lambda points, outputs: outputs)
+        self._composition = Composition(study.model_space, formula=lambda points, outputs: outputs)
 
-    @property
-    def calls(self) -> int:
-        return self._model.calls
-
-    @property
-    def remaining(self) -> float:
-        return self._model.remaining
+    calls = property(lambda self: self._model.calls)
+    remaining = property(lambda self: self._model.remaining)
+    composition = property(lambda self: self._composition)
 
     def __call__(self, points: Array, purpose: str) -> Array:
-        return _relabelled(self._model(points, "crashes"))
+        return self.run(points, purpose).values
 
-    def observe(self, points: Array, values: Array) -> Observations:
-        coordinates = self.composition.space.locate(points)
-        return Observations.in_question(points, values, coordinates, values[:, None])
+    def submit(self, points: Array, purpose: str) -> Round:
+        return self._model.submit(points, "crashes")
 
-    def outcome(self, points: Array, values: Array) -> Outcome:
-        return self.composition.outcome(points, values[:, None])
+    def collect(self, round_: Round) -> Runs:
+        return self._relabelled(self._model.collect(round_))
+
+    def adopt_recorded(self) -> Runs:
+        return self._relabelled(self._model.adopt_recorded())
 
     def inherit(self) -> Inheritance:
-        runs = self._runs.take(self._runs.in_place)
-        return Inheritance(self.observe(runs.points, _relabelled(runs.values)))
+        return Inheritance(self._relabelled(self._runs).observations())
 
-    def adopt_recorded(self) -> tuple[Array, Array]:
-        points, values = self._model.adopt_recorded()
-        return points, _relabelled(values)
+    def _relabelled(self, runs: Runs | Observations) -> Runs:
+        return self.recall(runs.points, np.where(np.isinf(runs.values), -np.inf, 1.0))
+
+    def recall(self, points: Array, values: Array) -> Runs:
+        return Runs(points, values, values[:, None], PlainReader(self._composition))
 
     def rescale(self) -> None:
         """It has one margin."""
-
-
-def _relabelled(values: Array) -> Array:
-    return np.where(np.isinf(values), -np.inf, 1.0)

@@ -7,9 +7,9 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.methods.contract import Progress, ProgressCallback
+from localsus_cli.methods.contract import Progress, ProgressCallback, Runs
 from localsus_cli.methods.local import messages, model_faults, probes, selection
-from localsus_cli.methods.local.gradients import use_gradients
+from localsus_cli.methods.local.gradients import gradient_fault
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool, Sampler
 from localsus_cli.methods.local.study import Study
@@ -32,6 +32,7 @@ MOST_OWED = 0.7  # if earlier runs spare fewer of the probes, they were none, an
 SPARE_RUNS = 14  # beyond one per input, so that a fit can tell a plane when it sees one
 DIP_ROUNDS = 6
 DIPS = 2
+FIRST_DESIGN, SECOND_DESIGN = 6, 24  # runs from which a subspace is sought
 
 
 class Explorer:
@@ -92,7 +93,7 @@ class Explorer:
         study = self.study
         study.adopt()
         self._part_ways()
-        if study.limit_state.composition.has_gradients:
+        if study.gate.composition.has_gradients:
             use_gradients(self)
         self._fit_plan()
         self.design(self.plan.first_design - self.plan.teaching_probes)
@@ -109,8 +110,8 @@ class Explorer:
     def design(self, size: int) -> None:
         """Fill the first design up to `size` runs."""
         study = self.study
-        if (count := int(min(size - len(study.learner.runs), study.limit_state.remaining))) > 0:
-            space = study.limit_state.composition.space
+        if (count := int(min(size - len(study.learner.runs), study.gate.remaining))) > 0:
+            space = study.gate.composition.space
             design = selection.first_design(self.generator, count, self.plan.dimension, space)
             study.evaluate(design, "design", typical=False)
 
@@ -128,8 +129,8 @@ class Explorer:
         if not is_tested:
             self.refine(self.plan.first_refinement)
         self.descend()
-        self.study.take_as_probes(*withheld)
-        if len(surprises := self.study.unfollowed) or len(withheld[0]):
+        self.study.take_as_probes(withheld)
+        if len(surprises := self.study.unfollowed) or len(withheld):
             self.study.unfollowed = surprises[:0]
             self.follow(surprises)
         self.probe()
@@ -242,7 +243,7 @@ class Explorer:
         return calm > 0
 
 
-def scout(explorer: "Explorer") -> None:
+def scout(explorer: Explorer) -> None:
     for round_ in range(PROBING_ROUNDS):
         points = _choose(explorer, is_first=round_ == 0)
         unaware = explorer.study.learner.surrogate
@@ -252,7 +253,7 @@ def scout(explorer: "Explorer") -> None:
     explorer.caveats.append(messages.LATE_MODE)
 
 
-def _choose(explorer: "Explorer", is_first: bool) -> Array:
+def _choose(explorer: Explorer, is_first: bool) -> Array:
     study, plan, affordable = explorer.study, explorer.plan, explorer.calls_left // 2
     count = plan.probes
     if study.taken_over or not is_first:
@@ -271,7 +272,7 @@ def _choose(explorer: "Explorer", is_first: bool) -> Array:
     return probes.probes(explorer.generator, explorer.pool, study.learner, min(count, affordable))
 
 
-def _visit_dips(explorer: "Explorer") -> bool:
+def _visit_dips(explorer: Explorer) -> bool:
     """Follow dips of g down while they are deeper than foreseen. Tells whether one was a new mode."""
     study = explorer.study
     for round_ in range(DIP_ROUNDS):
@@ -292,20 +293,37 @@ def _visit_dips(explorer: "Explorer") -> bool:
     return False
 
 
-def scout_early(explorer: "Explorer") -> tuple[Array, Array]:
+def scout_early(explorer: Explorer) -> Runs:
     """For a rough answer in many inputs, safe probes serve as design too. Returns those that failed.
 
     They wait until the surrogate is sure of something, or a mode of their own could not come as a surprise.
     """
     study, plan = explorer.study, explorer.plan
     if not plan.teaching_probes or study.taken_over:
-        return study.unfollowed[:0], np.empty(0)
+        return study.own.take(slice(0))
     # The estimate is still wild. Where it ends beyond these probes' reach, more are owed.
     target = plan.settings.verdict_pf or 1.0
     rarest = float(np.clip(explorer.probability, target / 100, target / 10))
     points = probes.outer_probes(explorer.generator, None, study.learner, plan.probes, rarest)
-    values = study.limit_state(points, "probes")
-    explorer.design(plan.size + SPARE_RUNS - int((values > 0).sum()))
-    study.learn_from_probes(points[values > 0], values[values > 0])
+    runs = study.gate.run(points, "probes")
+    explorer.design(plan.size + SPARE_RUNS - int((runs.values > 0).sum()))
+    study.learn_from_probes(runs.take(runs.values > 0))
     explorer.look("descend")
-    return points[values <= 0], values[values <= 0]
+    return runs.take(runs.values <= 0)
+
+
+def use_gradients(explorer: Explorer) -> None:
+    study, plan = explorer.study, explorer.plan
+    explorer.design(min(plan.first_design, max(FIRST_DESIGN, plan.settings.batch_size)))
+    # Only runs can show that the outputs are too many, or vary in number.
+    if study.gate.composition.has_gradients:
+        if fault := gradient_fault(explorer.generator, study):
+            explorer.progress(Progress("descend", warning=fault.text))
+            explorer.faults.diagnostics.append(fault)
+            return
+        study.seek_subspace()
+        if not study.subspace and plan.first_design > SECOND_DESIGN:
+            explorer.design(SECOND_DESIGN)
+            study.seek_subspace()
+    if not study.subspace:
+        explorer.notes.append(messages.NO_SUBSPACE)

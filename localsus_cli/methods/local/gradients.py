@@ -1,41 +1,16 @@
-"""The start of `local` with gradients: test them against the values, then seek their subspace."""
-
-from typing import TYPE_CHECKING
+"""Testing the gradients of a model against the change of its values."""
 
 import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Observations
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.methods.contract import Progress
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.study import Study
 
-if TYPE_CHECKING:
-    from localsus_cli.methods.local.explorer import Explorer
-
-
-FIRST_DESIGN, SECOND_DESIGN = 6, 24  # runs from which a subspace is sought
 STEPS = 3
 STEP_SIZE = 0.3
 TOLERANCE = 0.1  # of the change that a step of that size typically makes
-
-
-def use_gradients(explorer: "Explorer") -> None:
-    study, plan = explorer.study, explorer.plan
-    explorer.design(min(plan.first_design, max(FIRST_DESIGN, plan.settings.batch_size)))
-    # Only runs can show that the outputs are too many, or vary in number.
-    if study.limit_state.composition.has_gradients:
-        if fault := gradient_fault(explorer.generator, study):
-            explorer.progress(Progress("descend", warning=fault.text))
-            explorer.faults.diagnostics.append(fault)
-            return
-        study.seek_subspace()
-        if not study.subspace and plan.first_design > SECOND_DESIGN:
-            explorer.design(SECOND_DESIGN)
-            study.seek_subspace()
-    if not study.subspace:
-        explorer.notes.append(messages.NO_SUBSPACE)
 
 
 def gradient_fault(generator: np.random.Generator, study: Study) -> Diagnostic | None:
@@ -43,13 +18,13 @@ def gradient_fault(generator: np.random.Generator, study: Study) -> Diagnostic |
     starts = study.whole_runs()
     starts = starts.take(starts.in_place & np.nan_to_num(starts.gradients).any(axis=(1, 2)))
     starts = starts.take(np.argsort((starts.points**2).sum(axis=1), kind="stable")[:STEPS])
-    if len(starts) < 2 or study.limit_state.remaining < 4 * STEPS:
+    if len(starts) < 2 or study.gate.remaining < 4 * STEPS:
         return None
     steps = STEP_SIZE * generator.standard_normal(starts.points.shape)
     steps[:, [dimension for dimension, _ in study.model_space.landmarks]] = 0
-    values = study.limit_state(starts.points + steps, "gradient_check")
-    ends = study.limit_state.observe(starts.points + steps, values)
-    study.learn(ends.points, values, typical=False)
+    runs = study.gate.run(starts.points + steps, "gradient_check")
+    ends = runs.observations()
+    study.learn(runs, typical=False)
     came, foreseen, allowed = _changes(starts, ends)
     is_wrong = np.abs(came - foreseen) > allowed
     if not is_wrong.size or is_wrong.sum(axis=0).max() < 2:

@@ -40,8 +40,8 @@ class ModelFaults:
 
     def _is_random(self, study: Study, plan: Plan) -> bool:
         """Runs one point again, once, if the surrogate has taken much for noise."""
-        surrogate, (points, values) = study.learner.trained(), study.own_runs()
-        is_due = study.calls >= plan.first_design + PATIENCE and study.limit_state.remaining > 0
+        surrogate, points, values = study.learner.trained(), study.own.points, study.own.values
+        is_due = study.calls >= plan.first_design + PATIENCE and study.gate.remaining > 0
         if (
             self._replicated
             or not is_due
@@ -52,8 +52,8 @@ class ModelFaults:
         self._replicated = True
         row = np.argmin(np.where(values == 0, np.inf, np.abs(values)))
         pair = np.stack([points[row], points[row] * (1 + NUDGE) + NUDGE])
-        again = study.limit_state(pair[1:], "refinement")
-        first, second = surrogate.truth(study.observe(pair, np.append(values[row], again)))
+        again = study.gate.run(pair[1:], "refinement")
+        first, second = surrogate.truth(study.observe(study.own.take(np.array([row])).joined(again)))
         return bool(
             np.isfinite(second) and abs(first - second) > TELLING_DIFFERENCE * surrogate.predict(pair)[1][0]
         )
@@ -65,7 +65,7 @@ class ModelFaults:
         if self.without_crashes or len(crashed) < self._crashes_to_examine:
             return False
         self._crashes_to_examine = 2 * len(crashed)
-        learner = SystemLearner(study.learner.composition, study.limit_state.dimension)
+        learner = SystemLearner(study.learner.composition, study.gate.dimension)
         learner.add(runs.take(np.isfinite(runs.values)), typical=False)
         if learner.surrogate is None or (learner.surrogate.mean(crashed.points) <= 0).mean() < BEYOND_SHARE:
             return False

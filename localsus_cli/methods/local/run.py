@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, Progress, ProgressCallback
+from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, Progress, ProgressCallback
 from localsus_cli.methods.local import summary
 from localsus_cli.methods.local.correction import Correction, correct, draw_checks
 from localsus_cli.methods.local.explorer import Explorer
@@ -22,16 +22,16 @@ LOWEST_ROUNDS, LOWEST_POINTS = 4, 4  # to visit the lowest g of a surrogate that
 
 
 def run_local(
-    limit_state: LimitState,
+    gate: Gate,
     settings: MethodSettings,
     generator: np.random.Generator,
     progress: ProgressCallback,
 ) -> Estimate:
     # Samples of the surrogate are free, so fewer than the default would only add noise.
     samples = max(settings.samples_per_level, MethodSettings.samples_per_level)
-    study = Study(limit_state)
-    size, cap = study.learner.composition.space.dimension, limit_state.cap
-    plan = Plan(replace(settings, samples_per_level=samples), limit_state.dimension, cap, size)
+    study = Study(gate)
+    size, cap = study.learner.composition.space.dimension, gate.cap
+    plan = Plan(replace(settings, samples_per_level=samples), gate.dimension, cap, size)
     explorer = Explorer(study, plan, generator, progress)
     explorer.start()
     explorer.explore()
@@ -66,7 +66,7 @@ def estimate(explorer: Explorer) -> Estimate:
             return summary.corrected(correction, explorer)
         points = correction.points
         surprises = study.surprises(points, correction.values)
-        study.learn(points, correction.values, typical=True)
+        study.learn(correction.runs, typical=True)
         explorer.follow(points[surprises])
     samples = explorer.plan.samples_per_level(explorer.probability, explorer.calls_left)
     return levels_on_model(explorer, samples)
@@ -87,11 +87,11 @@ def check(explorer: Explorer, pool: Pool) -> Correction:
         count = math.ceil(1.5 * count)  # no second pass could follow, so this one gets a margin
     # The default budget moves with the estimate, and may have fallen under the calls already made.
     affordable = max(explorer.calls_left, explorer.plan.fewest_checks)
-    count = int(min(count, affordable, explorer.study.limit_state.remaining))
+    count = int(min(count, affordable, explorer.study.gate.remaining))
     rows = draw_checks(explorer.generator, pool, count)
-    values = explorer.study.limit_state(pool.points[rows], "correction")
-    runs = explorer.study.observe(pool.points[rows], values)
-    correction = correct(pool, rows, values, explorer.study.learner.errors(runs))
+    runs = explorer.study.gate.run(pool.points[rows], "correction")
+    observed = explorer.study.observe(runs)
+    correction = correct(pool, rows, runs, explorer.study.learner.errors(observed))
     return replace(correction, cov=math.hypot(correction.cov, explorer.hidden_doubt / math.sqrt(len(rows))))
 
 
@@ -117,7 +117,9 @@ def search(explorer: Explorer) -> Estimate:
         return found
     rows = np.linspace(0, len(population.values) - 1, SEARCH_POINTS_LEARNED).astype(int)
     rows = np.append(rows, np.argmin(population.values))
-    explorer.study.learn(population.points[rows], population.values[rows], typical=False)
+    explorer.study.learn(
+        explorer.study.gate.recall(population.points[rows], population.values[rows]), typical=False
+    )
     explorer.explore()
     learned = estimate(explorer)
     if learned.cov is not None and learned.cov < found.cov:
@@ -126,6 +128,6 @@ def search(explorer: Explorer) -> Estimate:
 
 
 def levels_on_model(explorer: Explorer, samples_per_level: int) -> Estimate:
-    response = ModelResponse(explorer.study.limit_state, explorer.progress)
+    response = ModelResponse(explorer.study.gate, explorer.progress)
     settings = replace(explorer.plan.settings, samples_per_level=max(samples_per_level, FEWEST_SAMPLES))
     return summary.without_surrogate(run_levels(response, settings, explorer.generator), explorer)

@@ -9,7 +9,7 @@ from scipy import special
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations, Space
 from localsus_cli.errors import ModelError, RunCrashed
-from localsus_cli.methods.contract import Inheritance, LimitState
+from localsus_cli.methods.contract import Gate, Inheritance, Runs
 from localsus_cli.methods.local import messages
 from localsus_cli.surrogates.subspace import Subspace, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
@@ -82,19 +82,21 @@ class Findings:
 class Study:
     """Runs come from this method's own calls, from other questions, and from a start that it can't replay."""
 
-    def __init__(self, limit_state: LimitState) -> None:
-        self.limit_state = limit_state
-        self._own: list[tuple[Array, Array]] = []
+    def __init__(self, gate: Gate) -> None:
+        self.gate = gate
+        self.own = gate.recall(
+            np.empty((0, gate.dimension)), np.empty(0)
+        )  # the runs that it has learned from
         self.subspace: Subspace | None = None  # in which the surrogate lives, if gradients have shown one
         self.taken_over = 0  # runs that came from elsewhere, or out of turn
         self._begin()
 
     def _begin(self) -> None:
-        earlier = self.limit_state.inherit()
-        self._whole = composition = self.limit_state.composition
+        earlier = self.gate.inherit()
+        self._whole = composition = self.gate.composition
         self.subspace = self.subspace if composition.has_gradients else None
         composition = self.subspace.composition(composition) if self.subspace else composition
-        self.learner = SystemLearner(composition, self.limit_state.dimension)
+        self.learner = SystemLearner(composition, self.gate.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
         self.unfollowed = earlier.runs.points[:0]  # failures that were taken over, and came as a surprise
         self.most_credit = most_credit(earlier, self.model_space)
@@ -104,7 +106,7 @@ class Study:
 
     @property
     def calls(self) -> int:
-        return self.limit_state.calls
+        return self.gate.calls
 
     @property
     def saw_failure(self) -> bool:
@@ -114,21 +116,22 @@ class Study:
     def has_far_probes(self) -> bool:
         return len(self.learner.composition.space.sources) >= FAR_PROBES_FROM_DIMENSION
 
-    def own_runs(self) -> tuple[Array, Array]:
-        points = [np.empty((0, self.limit_state.dimension)), *(points for points, _ in self._own)]
-        return np.concatenate(points), np.concatenate([np.empty(0), *(values for _, values in self._own)])
-
-    def observe(self, points: Array, values: Array) -> Observations:
+    def observe(self, runs: Runs) -> Observations:
         """If these runs change how the outputs are read, all is learned anew first."""
-        if self.limit_state.composition is not self._whole:
+        if self.gate.composition is not self._whole:
             self.relearn()
-        return self._reduced(self.limit_state.observe(points, values))
+        return self._reduced(runs.observations())
+
+    def _keep(self, runs: Runs) -> Observations:
+        observed = self.observe(runs)
+        self.own = self.own.joined(runs)
+        return observed
 
     def _reduced(self, runs: Observations) -> Observations:
         return self.subspace.runs(runs) if self.subspace else runs
 
     def whole_runs(self) -> Observations:
-        return self.limit_state.inherit().runs.joined(self.limit_state.observe(*self.own_runs()))
+        return self.gate.inherit().runs.joined(self.own.observations())
 
     def seek_subspace(self) -> None:
         """From the gradients of all runs but the far ones that were well safe."""
@@ -142,44 +145,37 @@ class Study:
     def relearn(self) -> None:
         kept = self.vouching, self.taken_over
         self._begin()
-        self._take_in(self._reduced(self.limit_state.observe(*self.own_runs())))
+        self._take_in(self._reduced(self.own.observations()))
         self.vouching, self.taken_over = kept
 
     @property
     def model_space(self) -> Space:
-        return self.limit_state.composition.space
+        return self.gate.composition.space
 
-    def learn_from_probes(self, points: Array, values: Array) -> None:
+    def learn_from_probes(self, runs: Runs) -> None:
         """As design, though they may blur the surrogate. They still count as probes."""
-        self.learn(points, values, typical=False)
-        self.taken_over += len(points)
+        self.learn(runs, typical=False)
+        self.taken_over += len(runs)
         self.has_unsifted_probes = True
 
-    def take_as_probes(self, points: Array, values: Array) -> None:
-        if len(values):
-            runs = self.observe(points, values)
-            self._own.append((points, values))
-            self._take_as_probes(runs)
+    def take_as_probes(self, runs: Runs) -> None:
+        if len(runs):
+            self._take_as_probes(self._keep(runs))
 
-    def learn(self, points: Array, values: Array, typical: bool, far: bool = False) -> None:
-        runs = self.observe(points, values)
-        self._own.append((points, values))
-        if self.subspace and not self.subspace.holds(self._telling_runs(points, values, far)):
+    def learn(self, runs: Runs, typical: bool, far: bool = False) -> None:
+        observed = self._keep(runs)
+        if self.subspace and not self.subspace.holds(
+            runs.observations().take((runs.values <= 0) | (not far))
+        ):
             self.seek_subspace()
         else:
-            self.learner.add(runs, typical, far)
+            self.learner.add(observed, typical, far)
         self.adopt()
-
-    def _telling_runs(self, points: Array, values: Array, far: bool) -> Observations:
-        return self.limit_state.observe(points, values).take((values <= 0) | (not far))
 
     def adopt(self) -> None:
         """Learn whatever an earlier start paid for and this one has passed by."""
-        points, values = self.limit_state.adopt_recorded()
-        if len(values):
-            runs = self.observe(points, values)
-            self._own.append((points, values))
-            self._take_in(runs)
+        if len(runs := self.gate.adopt_recorded()):
+            self._take_in(self._keep(runs))
 
     def _take_in(self, runs: Observations) -> None:
         """Runs come in the order in which a fresh start would meet them: the far ones last."""
@@ -200,7 +196,7 @@ class Study:
         self.learner.add(runs, typical=False, far=self.has_far_probes)
 
     def evaluate(self, points: Array, purpose: str, typical: bool) -> None:
-        self.learn(points, self.limit_state(points, purpose), typical)
+        self.learn(self.gate.run(points, purpose), typical)
 
     def surprises(self, points: Array, values: Array) -> Mask:
         """Which points failed although the surrogate was sure that they were safe."""
@@ -218,16 +214,16 @@ class Study:
     def probe(self, points: Array) -> Findings:
         """Evaluate points that the surrogate didn't ask for."""
         try:
-            values = self.limit_state(points, "probes")
+            runs = self.gate.run(points, "probes")
         except RunCrashed as crash:
             raise ModelError(f"{crash}\n{messages.crashed_probe(crash.point)}") from None
-        runs, deepest = self.observe(points, values), 0.0
+        values, observed, deepest = runs.values, self.observe(runs), 0.0
         if surrogate := self.learner.surrogate:
             mean, deviation = surrogate.predict(points)
-            deepest = float(((mean - surrogate.truth(runs)) / deviation).max())
+            deepest = float(((mean - surrogate.truth(observed)) / deviation).max())
         surprises = points[self.surprises(points, values)]
         findings = Findings(points[values <= 0], surprises, self.mistaken_share(points, values), deepest)
-        self.learn(points, values, typical=False, far=self.has_far_probes)
+        self.learn(runs, typical=False, far=self.has_far_probes)
         return findings
 
     def misjudges_failure(self) -> bool:

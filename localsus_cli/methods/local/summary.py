@@ -40,15 +40,15 @@ def notes_of(explorer: Explorer) -> list[str]:
 
 
 def corrected(correction: Correction, explorer: Explorer) -> Estimate:
-    study, limit_state = explorer.study, explorer.study.limit_state
-    surrogate, checks = study.learner.trained(), study.observe(correction.points, correction.values)
+    study, gate = explorer.study, explorer.study.gate
+    surrogate, checks = study.learner.trained(), study.observe(correction.runs)
     warped = corrected_population(correction, surrogate.truth(checks))
     population = in_units_of_g(warped, correction, study)
     poor = correction.pool.doubt > POOR_DOUBT
     if poor and (correction.values <= 0).sum() >= ENOUGH_TRUE_FAILURES:
         evaluated = np.ones(len(correction.rows), dtype=bool)
         checked = WeightedSamples(correction.points, correction.weights, correction.values, evaluated)
-        checked = in_own_units(checked, outcome_of(checked, limit_state, None))
+        checked = in_own_units(checked, outcome_of(checked, gate, None))
         failures = rescaled(checked, correction.pf).failing()
     else:
         failures = population.failing()
@@ -62,9 +62,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     if explorer.traced_in_many_inputs:
         high = min(PARTLY_LEARNED * high, 1.0)
         explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
-    true_runs = map(
-        np.concatenate, zip(study.own_runs(), (correction.points, correction.values), strict=True)
-    )
+    true_runs = study.own.joined(correction.runs)
     estimate = Estimate(
         status="imprecise" if flaws else "ok",
         pf=correction.pf,
@@ -78,7 +76,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         diagnostics=explorer.faults.diagnostics + flaws + doubts,
         notes=stopping_notes(explorer.plan.settings, correction.cov, correction.pf) + notes_of(explorer),
         oracle=surrogate.outcome,
-        evaluated=evaluated_failures(limit_state, *true_runs),
+        evaluated=evaluated_failures(true_runs.points, true_runs.values, true_runs.take),
     )
     system = surrogate.composition.system
     return replace(estimate, criteria=attribute(system, estimate, criteria_chances(correction, surrogate)))
@@ -100,7 +98,7 @@ def in_units_of_g(warped: WeightedSamples, correction: Correction, study: Study)
     values = warped.values.copy()
     values[warped.evaluated] = correction.values[np.unique(correction.rows, return_index=True)[1]]
     samples = replace(warped, values=values)
-    return in_own_units(samples, outcome_of(samples, study.limit_state, study.learner.trained().outcome))
+    return in_own_units(samples, outcome_of(samples, study.gate, study.learner.trained().outcome))
 
 
 def criteria_chances(correction: Correction, surrogate: SystemSurrogate) -> Chances:
@@ -135,7 +133,7 @@ def level_summaries(
     """
     study, levels, calls = explorer.study, explorer.sampler.levels, explorer.study.calls
     surrogate, thresholds = study.learner.trained(), np.array([level.threshold for level in levels])
-    earlier = surrogate.truth(study.observe(*study.own_runs()))
+    earlier = surrogate.truth(study.observe(study.own))
     truths = np.concatenate([earlier, population.values[population.evaluated]])
     masses = [float(population.weights[population.values <= threshold].sum()) for threshold in thresholds]
     above = [

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, MethodSpec, ProgressCallback
+from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, MethodSpec, ProgressCallback
 from localsus_cli.methods.standard import LEVEL_KEYS, subset_calls
 
 
 def _run(
-    limit_state: LimitState,
+    gate: Gate,
     settings: MethodSettings,
     generator: np.random.Generator,
     progress: ProgressCallback,
@@ -17,7 +17,7 @@ def _run(
     from localsus_cli.surrogates.threads import single_thread
 
     with single_thread():
-        return run_published(limit_state, settings, settings.section, generator, progress)
+        return run_published(gate, settings, settings.section, generator, progress)
 
 
 def _expected_calls(

@@ -16,12 +16,12 @@ from pathlib import Path
 from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import Killed, Reply, RunFailed, by_output, failure, given_part
+from localsus_cli.models.attempts import Killed, RunFailed, by_output, failure, given_part
 from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Deck, TemplateError
 from localsus_cli.models.command.program import CommandLine
 from localsus_cli.models.command.readers import Reader, last_lines, read_printed, windows_from_end
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.patience import Patience, TryAgain, notice
 from localsus_cli.models.processes import Pinned, Supervisor, pin, users_environment
 from localsus_cli.models.sources import refuse_edits
@@ -99,7 +99,7 @@ class Output:
 
 
 @dataclass(frozen=True)
-class CommandModel:
+class CommandModel(Model):
     command: CommandLine
     names: tuple[str, ...]
     deck: Deck
@@ -134,7 +134,7 @@ class CommandModel:
     def arguments(self) -> list[str]:
         return [*self.command.words, *([dakota.PARAMETERS, dakota.RESULTS] if self.responses else [])]
 
-    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+    def run(self, points: Array, scratch: Path) -> list[Reply]:
         supervisor = Supervisor(self.timeout)
         attempts = (partial(self._attempt, point, scratch, supervisor, []) for point in points)
         return [self.patience.evaluate(attempt, self.retries, supervisor) for attempt in attempts]
@@ -151,16 +151,14 @@ class CommandModel:
             **({"stdin": self.stdin} if self.stdin else {}),
         }
 
-    def _attempt(
-        self, point: Array, scratch: Path, supervisor: Supervisor, refused: list[Path]
-    ) -> Evaluation:
+    def _attempt(self, point: Array, scratch: Path, supervisor: Supervisor, refused: list[Path]) -> Reply:
         """What is no fault of the point's raises `ModelError`, so that `on_error` never books it."""
         folder = scratch.absolute() / f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(4)}"
         while refused:  # hours of waiting for a licence would leave hundreds
             shutil.rmtree(refused.pop(), ignore_errors=True)
         try:
             self._prepare(point, folder)
-            evaluation = self._run(point, folder, supervisor)
+            reply = self._run(folder, supervisor)
             refuse_full_disk(folder)
         except TryAgain:
             refused.append(folder)
@@ -169,10 +167,10 @@ class CommandModel:
             raise ModelError(str(error)) from None
         except OSError as error:
             raise ModelError(f"Can't run {self.command.program.name} in {folder}: {error}.") from None
-        if evaluation.g is None or self.keep_folders:
-            return replace(evaluation, folder=str(folder))
+        if reply.error or self.keep_folders:
+            return replace(reply, folder=str(folder))
         shutil.rmtree(folder, ignore_errors=True)
-        return evaluation
+        return reply
 
     def _prepare(self, point: Array, folder: Path) -> None:
         refuse_edits([*self.command.code.values(), *self.deck.sources.values()])
@@ -188,25 +186,24 @@ class CommandModel:
         elif not self.stdin:
             (folder / STDIN).write_text(" ".join(map(repr, values.tolist())) + "\n")
 
-    def _run(self, point: Array, folder: Path, supervisor: Supervisor) -> Evaluation:
+    def _run(self, folder: Path, supervisor: Supervisor) -> Reply:
         stdin = folder / (self.stdin or (os.devnull if self.responses else STDIN))
         with feed(stdin, watched=self.shown_inputs is not None and not self.stdin) as line:
             ending = supervisor.run(partial(self._start, folder, line.descriptor), folder / STDOUT)
         is_busy = supervisor.code in self.patience.exit_codes
         if ending and (self.check_exit_code or is_busy or not supervisor.has_exited):
-            evaluation = failure(f"The command {ending}.")
+            reply = failure(f"The command {ending}.")
         else:
             reply = self._read_outputs(folder)
             reply.faults[:0] = [f"The command {ending}."] if ending and reply.faults else []
-            evaluation = reply.judged(point, self.g)
-        if evaluation.g is None:
-            cause = f"{evaluation.error}{end_of_logs(folder)}{self.command.shell_hint}"
+        if error := reply.error:
+            cause = f"{error}{end_of_logs(folder)}{self.command.shell_hint}"
             self._blame_others(folder, cause, supervisor)
-            evaluation = replace(evaluation, error=cause)
+            reply.faults = [cause]
         elif ending and self.responses:
             advice = "To count that as a failed run, set check_exit_code: true."
             notice(f"The driver {ending}; as under Dakota, its results count. {advice}", "exit code")
-        return replace(evaluation, read_stdin=line.was_read)
+        return replace(reply, read_stdin=line.was_read)
 
     def _blame_others(self, folder: Path, cause: str, supervisor: Supervisor) -> None:
         if supervisor.code in self.patience.exit_codes:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.models.attempts import Killed, Reply, RunFailed, by_output
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.attempts import Killed, RunFailed, by_output
+from localsus_cli.models.contract import Evaluation, Reply, judge
 from localsus_cli.text import name_hint
 
 _NAME_THEM = " To return several outputs or a vector, name them in 'responses'."
@@ -222,7 +222,7 @@ def call_for_replies(
 def call_function(function: Callable[[Array], Any], points: Array, vectorized: bool) -> list[Evaluation]:
     """The same, for a function that returns g."""
     replies = call_for_replies(function, points, vectorized)
-    return [reply.judged(point, None) for reply, point in zip(replies, points, strict=True)]
+    return [judge(reply, point, None) for reply, point in zip(replies, points, strict=True)]
 
 
 def check_signature(function: Callable[..., Any], name: str) -> None:

@@ -18,8 +18,8 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import Killed, Reply, RunFailed
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.attempts import Killed, RunFailed
+from localsus_cli.models.contract import Reply
 from localsus_cli.models.processes import THREAD_LIMITS, Pinned, Supervisor, pin
 from localsus_cli.models.python.function import FunctionModel
 from localsus_cli.models.sources import Source, refuse_edits
@@ -45,10 +45,10 @@ class PythonModel(FunctionModel):
         """Import the file without calling the function. Raises `RunFailed` with the cause."""
         _idle.put(_Host(self))
 
-    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+    def run(self, points: Array, scratch: Path) -> list[Reply]:
         supervisor = Supervisor(self.timeout)
         call = partial(self._call, supervisor=supervisor)
-        return self._evaluate(call, points, self.vectorized, self.retries, supervisor)
+        return self._run(call, points, self.vectorized, self.retries, supervisor)
 
     def fingerprint(self) -> dict[str, str]:
         sources = {part: source.digest for part, source in self.sources.items()}

@@ -15,8 +15,8 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ConfigError
-from localsus_cli.models.attempts import Killed, Reply, RunFailed, failure, given_part, together_or_alone
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.attempts import Killed, RunFailed, failure, given_part, together_or_alone
+from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.patience import Patience
 from localsus_cli.models.processes import Supervisor
 from localsus_cli.models.python.calling import call_for_replies, check_signature
@@ -25,7 +25,7 @@ Call = Callable[[Array], list[Reply]]  # on the given columns; raises `RunFailed
 
 
 @dataclass(frozen=True, kw_only=True)
-class FunctionModel:
+class FunctionModel(Model):
     responses: tuple[str, ...] = ()  # none if it returns g alone
     g: Criteria | None = None
     given: tuple[int, ...] | None = None
@@ -39,26 +39,25 @@ class FunctionModel:
     def _response_parts(self) -> dict[str, str]:
         return {"responses": " ".join(self.responses)} if self.responses else {}
 
-    def _evaluate(
+    def _run(
         self, call: Call, points: Array, vectorized: bool, retries: int, supervisor: Supervisor
-    ) -> list[Evaluation]:
-        def alone(point: Array) -> Evaluation:
+    ) -> list[Reply]:
+        def alone(point: Array) -> Reply:
             return self.patience.evaluate(partial(self._attempt, call, point), retries, supervisor)
 
         if not vectorized:
             return list(map(alone, points))
         # A square array wouldn't show whether its rows are the points or the responses.
         batches = [points[:1], points[1:]] if len(points) == len(self.responses) > 1 else [points]
-        together = partial(self._judged, call)
-        return [evaluation for batch in batches for evaluation in together_or_alone(together, alone, batch)]
+        together = partial(self._given_to, call)
+        return [reply for batch in batches for reply in together_or_alone(together, alone, batch)]
 
-    def _judged(self, call: Call, points: Array) -> list[Evaluation]:
-        replies = call(given_part(points, self.given))
-        return [reply.judged(point, self.g) for reply, point in zip(replies, points, strict=True)]
+    def _given_to(self, call: Call, points: Array) -> list[Reply]:
+        return call(given_part(points, self.given))
 
-    def _attempt(self, call: Call, point: Array) -> Evaluation:
+    def _attempt(self, call: Call, point: Array) -> Reply:
         try:
-            return self._judged(call, point[None])[0]
+            return self._given_to(call, point[None])[0]
         except Killed:
             raise
         except RunFailed as error:
@@ -78,7 +77,7 @@ class CallableModel(FunctionModel):
         except RunFailed as error:
             raise ConfigError(str(error)) from None
 
-    def evaluate(self, points: Array, scratch: Path) -> list[Evaluation]:
+    def run(self, points: Array, scratch: Path) -> list[Reply]:
         call = functools.partial(
             call_for_replies,
             self.function,
@@ -86,7 +85,7 @@ class CallableModel(FunctionModel):
             responses=self.responses,
             gradient=self.gradient,
         )
-        return self._evaluate(call, points, self.vectorized, 0, Supervisor(None))
+        return self._run(call, points, self.vectorized, 0, Supervisor(None))
 
     def fingerprint(self) -> dict[str, str]:
         digest = hashlib.sha256(_describe(self.function).encode()).hexdigest()

@@ -1,0 +1,240 @@
+"""The gate for a paid model: it answers from the journal where it can, and records what it pays for."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.criteria.composition import Composition
+from localsus_cli.diagnostics import Diagnostic
+from localsus_cli.errors import ConfigError, ModelError, RunCrashed
+from localsus_cli.evaluation.budget import Budget, OnCount
+from localsus_cli.evaluation.failures import STAND_INS, abort_error
+from localsus_cli.evaluation.journal.format import VERIFICATION, Asker, Batch, Entry, latest
+from localsus_cli.evaluation.journal.replay import MISSING, Replay, later_runs, runs_of_other_questions
+from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
+from localsus_cli.evaluation.known_runs import KnownRuns
+from localsus_cli.evaluation.runs import Run, refuse_too_many
+from localsus_cli.methods.contract import Gate, Inheritance, Round, Runs
+from localsus_cli.models.contract import Evaluation, Reply
+from localsus_cli.question import Question
+
+_RESUMES = "Finished evaluations are kept, and the same command resumes by trying this point again."
+_MEND_G = (
+    "The run gave all its outputs, and is kept. If g is at fault, mend it: the next analysis uses that run."
+)
+
+_OTHER_WRITER = "The settings, the CPU or a library version differ from those that wrote the journal"
+_ADOPTED = Diagnostic(
+    "replay-diverged",
+    _OTHER_WRITER + ", so the replay asked for other points. {count} recorded evaluations entered the design "
+    "all the same, and count as calls.",
+)
+_UNUSED = Diagnostic(
+    "runs-unused", _OTHER_WRITER + ", so {count} recorded evaluations went unused. They stay in the journal."
+)
+_REPEATED = Diagnostic(
+    "batch-repeated",
+    "Vectorized calls failed, so their {count} points were run again one by one, and count twice. Return NaN "
+    "for a point that has no value, and don't raise.",
+)
+
+Recorder = Callable[[Indices, Sequence[Reply]], None]
+
+
+class Evaluator(Protocol):
+    def submit(self, batch: Batch, record: Recorder) -> None:
+        """Start the runs. `record` gets the rows and their replies as they arrive, from any thread."""
+
+    def wait(self, until: Callable[[], bool]) -> None:
+        """Raises whatever a run or `record` has raised, unless `until` holds by then."""
+
+
+@dataclass(frozen=True)
+class PaidModel:
+    """What the gates of all repeats share."""
+
+    question: Question
+    journal: Journal
+    evaluator: Evaluator
+    on_error: str
+    max_calls: int | None
+    seed: int
+    batch_size: int
+    adopts: bool  # whether the method takes recorded points that it did not ask for
+    repeats: int = 1
+    imported: Sequence[Run] = ()  # from `earlier_runs`
+
+    def record(self, batch: Batch, replies: Sequence[Reply]) -> list[tuple[Evaluation, Entry]]:
+        """Judge runs that have just been made, and journal them."""
+        evaluations = list(map(self.journal.signature.judge, replies, batch.physical))
+        return list(zip(evaluations, self.journal.append(batch, evaluations), strict=True))
+
+
+class Diverged(Exception):
+    """The next round would pass by recorded points. Nothing was paid for it.
+
+    Run the method again with `handovers`. It then adopts those points before it chooses that round,
+    so it asks for nothing that they already tell, and knows what is left of `max_calls`.
+    """
+
+    def __init__(self, handovers: dict[int, int]) -> None:
+        self.handovers = handovers  # the journal position to pass by, after so many rounds
+
+
+@dataclass
+class _PaidRound(Round):
+    physical: Array
+    new_rows: Indices  # those that counted as calls
+
+
+class PaidGate(Budget, Gate):
+    def __init__(self, model: PaidModel, repeat: int, handovers: dict[int, int], on_count: OnCount) -> None:
+        self._inputs, journal, seed = model.question.inputs, model.journal, model.seed
+        super().__init__(self._inputs.dimension, model.max_calls, on_count)
+        entries = journal.entries[seed, repeat]
+        checks = latest(entry for entry in entries if entry.asker.purpose == VERIFICATION)
+        entries = [entry for entry in entries if entry.asker.purpose != VERIFICATION]
+        # Under `abort` a failed run is tried again.
+        usable = [entry for entry in entries if entry.g is not None or model.on_error in STAND_INS]
+        self._replay = Replay(usable, self.dimension)
+        self._model, self._repeat, self._handovers = model, repeat, handovers
+        self._under_way = 0  # runs that were submitted and have not arrived
+        self._recording = threading.Lock()
+        journalled = runs_of_other_questions(journal, seed, repeat, max(model.repeats, repeat + 1))
+        later = later_runs(journal, seed, repeat)
+        self._runs = KnownRuns(
+            self._inputs, journal.signature, model.on_error, journalled, model.imported, later
+        )
+        self._replay.pass_by(handovers.get(0, 0))
+        if checks:
+            self._book(checks)
+            self.calls_by_purpose[VERIFICATION] = len(checks)
+
+    @property
+    def remaining(self) -> float:
+        reserved = len(self._replay.passed_by()) if self._model.adopts else 0
+        return super().remaining - reserved
+
+    @property
+    def composition(self) -> Composition:
+        return self._runs.interpretation.composition
+
+    def __call__(self, points: Array, purpose: str) -> Array:
+        return self.run(points, purpose).values
+
+    def submit(self, points: Array, purpose: str) -> Round:
+        """A run is paid for once, also where points differ only in inputs that the model isn't given."""
+        physical = self._inputs.to_physical(points := self._checked(points, purpose))
+        if len(rows := self._runs.unknown(physical)):
+            with self._spending(len(rows), purpose):
+                batch = self._replayed(points[rows], physical[rows], purpose)
+            if len(batch.points):
+                self._under_way += len(batch.points)
+                with self._waiting():
+                    self._model.evaluator.submit(batch, partial(self._record, batch))
+        return _PaidRound(points, purpose, physical, rows)
+
+    def collect(self, round_: Round) -> Runs:
+        assert isinstance(round_, _PaidRound)
+        with self._waiting():
+            self._model.evaluator.wait(lambda: not self._under_way)
+        return self._hand_over(self._runs.judged(round_.points, round_.physical), round_.new_rows)
+
+    def recall(self, points: Array, values: Array) -> Runs:
+        return Runs(points, values, self._runs.at(self._inputs.to_physical(points)), self._runs)
+
+    def adopt_recorded(self) -> Runs:
+        positions = self._replay.passed_by()
+        points = self._replay.points[positions]
+        if not len(positions):
+            return Runs(points, np.empty(0), np.empty(0, dtype=object), self._runs)
+        self._replay.claim(positions)
+        physical = self._inputs.to_physical(points)
+        self._runs.keep(physical, self._book([self._replay.entries[position] for position in positions]))
+        self.calls_by_purpose["adopted"] += len(points)
+        return self._hand_over(self._runs.judged(points, physical, scaled=False), np.arange(len(points)))
+
+    def _hand_over(self, runs: Runs, new_rows: Indices) -> Runs:
+        self.failed_calls += int(np.isinf(runs.values[new_rows]).sum())
+        self.reused = self._runs.reused
+        if len(new_rows):
+            self._on_count(self.calls - self._under_way, self.rounds)
+        return runs
+
+    def rescale(self) -> None:
+        self._runs.rescale()
+
+    def inherit(self) -> Inheritance:
+        runs = self._runs.inherit()
+        self.reused = self._runs.reused
+        return Inheritance(runs, is_shared=self._model.repeats > 1 and bool(self._model.imported))
+
+    def notes(self) -> list[str]:
+        return self._runs.notes()
+
+    def diagnostics(self) -> list[Diagnostic]:
+        diagnostics = self._runs.diagnostics(was_probed="correction" in self.calls_by_purpose)
+        if adopted := self.calls_by_purpose["adopted"]:
+            diagnostics.append(_ADOPTED.format(count=adopted))
+        if unused := int(self._replay.unclaimed.sum()):
+            diagnostics.append(_UNUSED.format(count=unused))
+        if self.repeated_calls:
+            diagnostics.append(_REPEATED.format(count=self.repeated_calls))
+        return diagnostics
+
+    def _replayed(self, points: Array, physical: Array, purpose: str) -> Batch:
+        """Takes what the journal has of a round, and returns the rest."""
+        model, replay = self._model, self._replay
+        positions = replay.find(points)
+        missing = positions == MISSING
+        if model.adopts and replay.would_pass_by(positions):
+            position = replay.end_of_next_sitting()
+            self._require_room(self.calls + int(replay.unclaimed[:position].sum()))
+            raise Diverged(self._handovers | {self.rounds: position})
+        replay.claim(positions)
+        replay.pass_by(self._handovers.get(self.rounds + 1, 0))
+        self._runs.keep(
+            physical[~missing], self._book([replay.entries[each] for each in positions[~missing]])
+        )
+        asker = Asker(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
+        return Batch(asker, points[missing], physical[missing])
+
+    def _require_room(self, calls: int) -> None:
+        """An estimate needs fresh calls of its own, and the cap holds for all that a repeat has paid."""
+        if calls >= self.cap:
+            raise ConfigError(
+                f"Repeat {self._repeat} has paid for {len(self._replay.entries)} evaluations with other "
+                f"settings or on another machine, which leaves no room under max_calls: {self.cap}. "
+                f"Raise max_calls well above {calls}, or restore those settings. {START_AFRESH}"
+            )
+
+    def _record(self, batch: Batch, rows: Indices, replies: Sequence[Reply]) -> None:
+        recorded = self._model.record(batch.select(rows), replies)
+        for evaluation, entry in recorded:
+            self._stop_if_unusable(evaluation, entry)
+        if (batch_error := replies[0].batch_error) and self._model.max_calls:
+            raise ModelError(
+                f"The model failed on many points at once, but on none of them alone.\n{batch_error}\n"
+                "To run every point twice would break max_calls. Mend the model, or remove vectorized."
+            )
+        with self._recording:
+            self._runs.keep(batch.physical[rows], self._book([entry for _, entry in recorded]))
+            self._on_count(self.calls - self._under_way + len(rows), self.rounds - 1)
+            self._under_way -= len(rows)
+
+    def _stop_if_unusable(self, evaluation: Evaluation, entry: Entry) -> None:
+        refuse_too_many(entry.run)
+        if evaluation.g is None and self._model.on_error not in STAND_INS:
+            advice = _MEND_G if entry.run.holds(self._model.journal.signature.returned) else _RESUMES
+            error = abort_error(self._inputs.names, entry.run.physical, evaluation, advice)
+            raise RunCrashed(str(error), entry.point)
+
+    def _book(self, entries: Sequence[Entry]) -> list[Run]:
+        self.model_seconds += sum(entry.seconds for entry in entries)
+        self.repeated_calls += sum(entry.repeated for entry in entries)
+        return [entry.run for entry in entries]
