@@ -18,7 +18,7 @@ SURPRISED_REFIT_GROWTH = 1.08
 STAND_IN_GAP = 100.0  # values this many times beyond all others mark diverged runs
 
 
-class Predictor(Protocol):
+class Recorded(Protocol):
     def predict(self, points: Array) -> tuple[Array, Array]: ...
 
     def unwarp(self, warped: Array) -> Array: ...
@@ -45,7 +45,7 @@ class TrackRecord:
     def truth(self) -> Array:
         return self.rows[:, 2]
 
-    def extended(self, surrogate: Predictor, points: Array, values: Array) -> "TrackRecord":
+    def extended(self, surrogate: Recorded, points: Array, values: Array) -> "TrackRecord":
         mean, deviation = surrogate.predict(points)
         half_band = (surrogate.unwarp(mean + deviation) - surrogate.unwarp(mean - deviation)) / 2
         rows = np.column_stack([surrogate.unwarp(mean), np.maximum(half_band, 1e-300), values])

@@ -3,19 +3,19 @@
 import numpy as np
 
 from localsus_cli.arrays import Array, Mask
-from localsus_cli.criteria.composition import Composition, Observations, no_observations
+from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.system import margin_scales
 from localsus_cli.surrogates.learner import (
     SURPRISE,
     Learner,
     RegionFit,
-    TrackRecord,
     sign_only,
     stand_ins,
     varies,
     widening_for,
 )
 from localsus_cli.surrogates.output_models import OutputModels, SharedFit
+from localsus_cli.surrogates.predictor import Needs, Trainer
 from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 MOST_OWN_FITS = 6
@@ -26,12 +26,9 @@ MISFIT = 3.0  # standard deviations
 SURE = 2.0
 
 
-class SystemLearner:
+class SystemLearner(Trainer[SystemSurrogate]):
     def __init__(self, composition: Composition, dimension: int) -> None:
-        self.composition = composition
-        self.runs = no_observations(dimension)
-        self.surrogate: SystemSurrogate | None = None  # None until g can be told to vary
-        self.record = TrackRecord()
+        super().__init__(composition, dimension)
         self._own: dict[int, Learner] = {}
         self._shared = SharedFit(composition.space.physical)
         self._teaches_shared: Mask = np.empty(0, dtype=bool)
@@ -39,17 +36,8 @@ class SystemLearner:
         self._unwidened_errors = np.empty(0)
 
     @property
-    def points(self) -> Array:
-        return self.runs.points[self.runs.in_place]
-
-    @property
-    def values(self) -> Array:
-        return self.runs.values[self.runs.in_place]
-
-    def trained(self) -> SystemSurrogate:
-        if self.surrogate is None:
-            raise RuntimeError("There is no surrogate until the values vary.")
-        return self.surrogate
+    def needs(self) -> Needs:
+        return Needs(self.composition.space.dimension, len(self.composition.space.sources))
 
     def sound(self, runs: Observations) -> Mask:
         """Which of some new runs tell more than their side of g = 0."""
@@ -102,11 +90,6 @@ class SystemLearner:
         self._update(surprised)
         if typical and self._promote():
             self._update(surprised=False)
-
-    def extended_record(self, runs: Observations) -> TrackRecord:
-        surrogate = self.trained()
-        truth = runs.values if self.composition.is_one_number else surrogate.truth(runs)
-        return self.record.extended(surrogate, runs.points, truth)
 
     def _new_learner(self) -> Learner:
         dimension = self.runs.coordinates.shape[1]

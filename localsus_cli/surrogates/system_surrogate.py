@@ -34,6 +34,14 @@ class SystemSurrogate:
         self.survival = self._lone.survival if self._lone else 1.0
         self._width = self.composition.system.width
 
+    @property
+    def noise(self) -> float:
+        return self.models.noise
+
+    @property
+    def has_regions(self) -> bool:
+        return bool(self.regions)
+
     @cached_property
     def scales(self) -> Array:
         scales = np.ones(self._width)

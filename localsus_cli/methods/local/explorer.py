@@ -13,8 +13,8 @@ from localsus_cli.methods.local.gradients import gradient_fault
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool, Sampler
 from localsus_cli.methods.local.study import Study
+from localsus_cli.surrogates.predictor import Predictor
 from localsus_cli.surrogates.system_learner import SURE
-from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 
 DOUBT_BEYOND_PROBING = 4.0
 UNCHANGED = 0.1  # a smaller move of the estimate is within the noise of a quick pool
@@ -100,10 +100,12 @@ class Explorer:
         self._part_ways()
 
     def _fit_plan(self) -> None:
-        space = self.study.learner.composition.space
+        needs = self.study.learner.needs
         self.replan(
-            model_dimension=space.dimension,
-            probed_dimension=len(space.sources),
+            model_dimension=needs.size,
+            probed_dimension=needs.probed,
+            smallest_batch=needs.smallest_batch,
+            patience=needs.patience,
             inherited=self.study.inherited,
         )
 
@@ -202,7 +204,7 @@ class Explorer:
                 self.replan(max_calls=self.study.calls + model_faults.CALLS_AFTERWARDS + self.plan.probes)
         return messages.RANDOM_MODEL not in self.faults.diagnostics
 
-    def follow(self, surprises: Array, unaware: SystemSurrogate | None = None) -> bool:
+    def follow(self, surprises: Array, unaware: Predictor | None = None) -> bool:
         """Learn from failures that came as a surprise, then descend. Tells whether they were a new mode."""
         before = self.probability
         resolved = self.trace(surprises, unaware)
@@ -213,7 +215,7 @@ class Explorer:
             self._untraced = min(self._untraced, before)
         return is_new_mode
 
-    def trace(self, failures: Array, unaware: SystemSurrogate | None = None) -> bool:
+    def trace(self, failures: Array, unaware: Predictor | None = None) -> bool:
         """Walk from far failures to where their mode is likely. Tells whether the surprises then ended.
 
         From a few far points it would learn a small pocket of failure, and be sure that there is no more.

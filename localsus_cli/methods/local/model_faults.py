@@ -42,12 +42,7 @@ class ModelFaults:
         """Runs one point again, once, if the surrogate has taken much for noise."""
         surrogate, points, values = study.learner.trained(), study.own.points, study.own.values
         is_due = study.calls >= plan.first_design + PATIENCE and study.gate.remaining > 0
-        if (
-            self._replicated
-            or not is_due
-            or surrogate.models.noise < NOTABLE_NOISE
-            or not np.isfinite(values).any()
-        ):
+        if self._replicated or not is_due or surrogate.noise < NOTABLE_NOISE or not np.isfinite(values).any():
             return False
         self._replicated = True
         row = np.argmin(np.where(values == 0, np.inf, np.abs(values)))

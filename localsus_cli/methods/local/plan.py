@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from localsus_cli.methods.contract import MethodSettings, enough_cov
+from localsus_cli.surrogates.predictor import Needs
 
 DEFAULT_TARGET_COV = MethodSettings.target_cov
 FEWEST_CHECKS = 8
@@ -22,6 +23,8 @@ class Plan:
     inherited: int = 0  # runs of other questions in the design
     probed_dimension: int | None = None  # of the space that the model sees; a surrogate may need less
     expected: float = 0.0  # P_F, as far as it is known
+    smallest_batch: int = Needs.smallest_batch
+    patience: int = Needs.patience
 
     @property
     def target_cov(self) -> float:
@@ -95,7 +98,9 @@ class Plan:
     def batch(self, calls: int) -> int:
         """Rounds grow with the design, since one point then teaches little."""
         calls += self.inherited // 4
-        return max(self.settings.batch_size, 3, math.ceil(calls * (0.1 if calls < 100 else 0.15)))
+        return max(
+            self.settings.batch_size, self.smallest_batch, math.ceil(calls * (0.1 if calls < 100 else 0.15))
+        )
 
     def checks(self, doubt: float, calls: int) -> int:
         """The size of a correction. While calls are few, precision is cheap and it aims well under target."""
@@ -116,7 +121,7 @@ class Plan:
         calls = max(doubts)
         earlier = [doubt for size, doubt in doubts.items() if calls / 4 < size <= calls / 2]
         later = [doubt for size, doubt in doubts.items() if size > calls * 0.7]
-        waited = calls > 250 + 8 * self.size
+        waited = calls > self.patience + 8 * self.size
         return waited and bool(earlier) and min(later) > 0.8 * sum(earlier) / len(earlier)
 
     def prefers_levels(self, doubt: float, probability: float) -> bool:

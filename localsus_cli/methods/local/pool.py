@@ -11,7 +11,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.sampling.importance import normalised, sample_in_subspace, systematic_draws, thin
 from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
-from localsus_cli.surrogates.system_surrogate import SystemSurrogate
+from localsus_cli.surrogates.predictor import Predictor
 
 DEFENSIVE_SHARE = 0.2
 FEW_POINTS = 12
@@ -104,7 +104,7 @@ class Sampler:
         self.settings = plan.settings
         self.levels: list[Level] = []  # of the latest subset simulation
 
-    def quick(self, surrogate: SystemSurrogate) -> Pool:
+    def quick(self, surrogate: Predictor) -> Pool:
         """Enough to see where the doubt lies."""
         pool = self.from_subsets(surrogate, self.settings.samples_per_level)
         basis = self.active_directions(surrogate, pool)
@@ -114,7 +114,7 @@ class Sampler:
         wide = self.from_mixture(surrogate, pool, basis, QUICK_MIXTURE_SAMPLES // 2)
         return self.from_mixture(surrogate, wide, basis, QUICK_MIXTURE_SAMPLES)
 
-    def precise(self, surrogate: SystemSurrogate, guide: Pool, checks: int) -> Pool:
+    def precise(self, surrogate: Predictor, guide: Pool, checks: int) -> Pool:
         """Independent replicates, until their noise is well under target and they can serve `checks`."""
         basis = self.active_directions(surrogate, guide)
         cov = self.plan.target_cov * (0.4 if basis is None else 0.25)
@@ -133,7 +133,7 @@ class Sampler:
                 break
         return merge(pools)
 
-    def active_directions(self, surrogate: SystemSurrogate, pool: Pool) -> Array | None:
+    def active_directions(self, surrogate: Predictor, pool: Pool) -> Array | None:
         """Orthonormal columns along which the surrogate's failures lie, or None if they are too many."""
         if self.plan.dimension <= MOST_DIRECTIONS:
             return np.eye(self.plan.dimension)
@@ -142,6 +142,8 @@ class Sampler:
         known = known[:: math.ceil(len(known) / GRADIENT_POINTS) or 1]
         sampled = pool.points[systematic_draws(self.generator, pool.check_shares, GRADIENT_POINTS)]
         gradients = surrogate.gradient(np.concatenate([sampled, known]))
+        if not len(gradients):
+            return None
         gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
         _, singular_values, directions = np.linalg.svd(gradients, full_matrices=False)
         shares = normalised(singular_values**2)[:MOST_DIRECTIONS]
@@ -149,7 +151,7 @@ class Sampler:
             return None
         return directions[: np.count_nonzero(shares > 0.003)].T
 
-    def from_subsets(self, surrogate: SystemSurrogate, count: int) -> Pool:
+    def from_subsets(self, surrogate: Predictor, count: int) -> Pool:
         # The chains follow the mean, which is several times cheaper than the variance.
         response = Response(surrogate.mean, self.plan.dimension)
         most_levels = math.ceil(math.log(SMALLEST_PROBABILITY) / math.log(self.settings.p0)) + 1
@@ -167,7 +169,7 @@ class Sampler:
             surrogate, np.concatenate(points), np.concatenate(weights), np.concatenate(families), count
         )
 
-    def from_mixture(self, surrogate: SystemSurrogate, guide: Pool, basis: Array, count: int) -> Pool:
+    def from_mixture(self, surrogate: Predictor, guide: Pool, basis: Array, count: int) -> Pool:
         shares = normalised(guide.weights * guide.failure_chances) + guide.check_shares
         centres = guide.points[systematic_draws(self.generator, shares, CENTRES)]
         points, weights = sample_in_subspace(self.generator, centres, basis, count)
@@ -190,7 +192,7 @@ class Sampler:
 
 
 def predicted_pool(
-    surrogate: SystemSurrogate, points: Array, weights: Array, families: Indices, count: int
+    surrogate: Predictor, points: Array, weights: Array, families: Indices, count: int
 ) -> Pool:
     """`count` is the number of families, those that died out included."""
     pool = Pool(points, weights, *surrogate.predict(points), families, surrogate.survival, 0.0, 0.0)

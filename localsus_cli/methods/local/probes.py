@@ -15,7 +15,8 @@ from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
 from localsus_cli.sampling.chains import propose
 from localsus_cli.sampling.importance import systematic_draws
-from localsus_cli.surrogates.system_learner import SURE, SystemLearner
+from localsus_cli.surrogates.predictor import Predictor, Trainer
+from localsus_cli.surrogates.system_learner import SURE
 
 MIRRORS = 2
 BISECTIONS = 5
@@ -43,7 +44,9 @@ def reach_for(probability: float, share: float = MISSABLE_SHARE) -> float:
     return max(-float(special.ndtri(max(probability, RAREST_PROBED) * share)), 3.0)
 
 
-def probes(generator: np.random.Generator, pool: Pool | None, learner: SystemLearner, count: int) -> Array:
+def probes(
+    generator: np.random.Generator, pool: Pool | None, learner: Trainer[Predictor], count: int
+) -> Array:
     """`count` points where the surrogate, if any, says safe."""
     sources, probability = learner.composition.space.sources, pool.probability if pool else 0.0
     chosen = bisections(learner)[: count // 4]
@@ -60,7 +63,7 @@ def probes(generator: np.random.Generator, pool: Pool | None, learner: SystemLea
 def outer_probes(
     generator: np.random.Generator,
     pool: Pool | None,
-    learner: SystemLearner,
+    learner: Trainer[Predictor],
     count: int,
     probability: float,
     known: Array | None = None,
@@ -104,7 +107,9 @@ def in_ball(generator: np.random.Generator, count: int, dimension: int, radius: 
     return random_directions(generator, count, dimension) * radii[:, None]
 
 
-def is_open(generator: np.random.Generator, feet: Array, pool: Pool | None, learner: SystemLearner) -> Mask:
+def is_open(
+    generator: np.random.Generator, feet: Array, pool: Pool | None, learner: Trainer[Predictor]
+) -> Mask:
     """Which planes, each given by its nearest point, could bound a mode that isn't known."""
     if learner.surrogate is None:
         return np.ones(len(feet), dtype=bool)
@@ -123,7 +128,7 @@ def most_passing(passes: Mask, passed: Mask, count: int, enough: float = math.in
 
 
 def completed(
-    generator: np.random.Generator, parts: Array, pool: Pool | None, learner: SystemLearner
+    generator: np.random.Generator, parts: Array, pool: Pool | None, learner: Trainer[Predictor]
 ) -> Array:
     """Whole points of their parts that the model sees. The rest is as adverse as it is at failure."""
     points = np.zeros((len(parts), learner.points.shape[1]))
@@ -134,12 +139,12 @@ def completed(
     return points
 
 
-def safe_among(points: Array, probability: float, learner: SystemLearner) -> Array:
+def safe_among(points: Array, probability: float, learner: Trainer[Predictor]) -> Array:
     points = points.clip(-reach_for(probability) - 1, reach_for(probability) + 1)
     return points[learner.surrogate.mean(points) > 0] if learner.surrogate else points
 
 
-def bisections(learner: SystemLearner) -> Array:
+def bisections(learner: Trainer[Predictor]) -> Array:
     """Midpoints between failures and their nearest safe points, the likeliest to hide a jump first.
 
     The surrogate bridges a jump smoothly, and is then sure of a boundary that could be anywhere between.
@@ -204,7 +209,7 @@ def owed_probes(
     return fresh[owed]
 
 
-def hollows(generator: np.random.Generator, pool: Pool, learner: SystemLearner, count: int) -> Array:
+def hollows(generator: np.random.Generator, pool: Pool, learner: Trainer[Predictor], count: int) -> Array:
     """The likeliest points that g could fall to zero at, for all that the runs round them tell."""
     surrogate, sources = learner.trained(), learner.composition.space.sources
     runs = learner.runs.take(
@@ -237,6 +242,6 @@ def hollows(generator: np.random.Generator, pool: Pool, learner: SystemLearner, 
     return points[chosen]
 
 
-def _slopes(points: Array, mean: Array, learner: SystemLearner) -> Array:
+def _slopes(points: Array, mean: Array, learner: Trainer[Predictor]) -> Array:
     steps = 0.1 * np.eye(points.shape[1])[learner.composition.space.sources]
     return np.linalg.norm([learner.trained().mean(points + step) - mean for step in steps], axis=0) / 0.1

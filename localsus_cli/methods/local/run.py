@@ -30,7 +30,7 @@ def run_local(
     # Samples of the surrogate are free, so fewer than the default would only add noise.
     samples = max(settings.samples_per_level, MethodSettings.samples_per_level)
     study = Study(gate)
-    size, cap = study.learner.composition.space.dimension, gate.cap
+    size, cap = study.learner.needs.size, gate.cap
     plan = Plan(replace(settings, samples_per_level=samples), gate.dimension, cap, size)
     explorer = Explorer(study, plan, generator, progress)
     explorer.start()

@@ -9,7 +9,7 @@ from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Space
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.sampling.importance import systematic_draws
-from localsus_cli.surrogates.system_surrogate import SystemSurrogate
+from localsus_cli.surrogates.predictor import Predictor
 
 CANDIDATES = 300
 LARGEST_GREEDY_BATCH = 160  # the choice costs the cube of the batch, and matters less as it grows
@@ -31,7 +31,7 @@ def first_design(
     return design
 
 
-def refinement(generator: np.random.Generator, pool: Pool, surrogate: SystemSurrogate, count: int) -> Array:
+def refinement(generator: np.random.Generator, pool: Pool, surrogate: Predictor, count: int) -> Array:
     """Points that together remove the most doubt: each is chosen as if those before it were evaluated."""
     if count > LARGEST_GREEDY_BATCH:
         return pool.points[np.unique(systematic_draws(generator, pool.check_shares, count))]
@@ -41,6 +41,8 @@ def refinement(generator: np.random.Generator, pool: Pool, surrogate: SystemSurr
         (covariance, floor, stakes * share / np.sqrt(np.maximum(covariance.diagonal(), floor)))
         for covariance, floor, share in surrogate.covariances(candidates)
     ]
+    if not processes:
+        return candidates[systematic_draws(generator, stakes.astype(float), count)]
     chosen: list[int] = []
     for _ in range(min(count, len(candidates))):
         gains = np.zeros(len(candidates))

@@ -11,6 +11,7 @@ from localsus_cli.criteria.composition import Observations, Space
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.methods.contract import Gate, Inheritance, Runs
 from localsus_cli.methods.local import messages
+from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.subspace import Subspace, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
@@ -49,7 +50,7 @@ def sort_out(
     return runs.take(near), runs.take(far), runs.take(np.setdiff1d(np.arange(len(runs)), [*near, *far]))
 
 
-def most_mistaken(runs: Observations, learner: SystemLearner) -> Observations:
+def most_mistaken(runs: Observations, learner: Trainer[Predictor]) -> Observations:
     """Those that the surrogate puts on the wrong side of g = 0, the worst first."""
     runs = runs.take(runs.in_place)
     if learner.surrogate is None or not len(runs):
@@ -96,7 +97,7 @@ class Study:
         self._whole = composition = self.gate.composition
         self.subspace = self.subspace if composition.has_gradients else None
         composition = self.subspace.composition(composition) if self.subspace else composition
-        self.learner = SystemLearner(composition, self.gate.dimension)
+        self.learner: Trainer[Predictor] = SystemLearner(composition, self.gate.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
         self.unfollowed = earlier.runs.points[:0]  # failures that were taken over, and came as a surprise
         self.most_credit = most_credit(earlier, self.model_space)

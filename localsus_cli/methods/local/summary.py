@@ -21,7 +21,7 @@ from localsus_cli.methods.local.probes import RAREST_PROBED
 from localsus_cli.methods.local.study import Study
 from localsus_cli.sampling.importance import normalised
 from localsus_cli.sampling.intervals import binomial_interval, log_interval
-from localsus_cli.surrogates.system_surrogate import SystemSurrogate
+from localsus_cli.surrogates.predictor import Predictor
 
 POOR_DOUBT = 1.5  # beyond this the surrogate mistakes about as much as it gets right
 PARTLY_LEARNED = 2.0  # on the upper bound; a steep mode in 50 inputs left estimates at half the truth
@@ -101,10 +101,10 @@ def in_units_of_g(warped: WeightedSamples, correction: Correction, study: Study)
     return in_own_units(samples, outcome_of(samples, study.gate, study.learner.trained().outcome))
 
 
-def criteria_chances(correction: Correction, surrogate: SystemSurrogate) -> Chances:
+def criteria_chances(correction: Correction, surrogate: Predictor) -> Chances:
     pool, system = correction.pool, surrogate.composition.system
     chances, doubts = pool.failure_chances[:, None], np.zeros(1)
-    if len(system.names) > 1 or surrogate.regions:
+    if len(system.names) > 1 or surrogate.has_regions:
         sureness = surrogate.criteria_sureness(pool.points) / correction.widening
         chances = special.ndtr(-sureness)
         # What the probability gains if the surrogate is out by one deviation, the same way everywhere.
