@@ -6,11 +6,12 @@ from scipy import stats
 
 from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
-from localsus_cli.methods.local import explorer, messages
+from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.correction import correct, draw_checks
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import Sampler
 from localsus_cli.methods.local.run import run_local
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.models.benchmarks import make_benchmark
 from localsus_cli.surrogates.threads import single_thread
 from tests.methods.running import assert_near, estimate
@@ -74,7 +75,7 @@ def test_a_steep_opposite_mode_is_found_and_widens_the_interval():
     )
     assert_near(result, 2 * tail(3.2))
     # Half of P_F came as a surprise, and the estimates of that share are good to a tenth.
-    assert 0.4 * explorer.TRACED_DOUBT / np.sqrt(gate.calls_by_purpose["correction"]) < result.cov <= 0.1
+    assert 0.4 * TUNING.traced_doubt / np.sqrt(gate.calls_by_purpose["correction"]) < result.cov <= 0.1
 
 
 def test_a_steep_mode_in_many_inputs_is_told_and_its_interval_holds():
@@ -115,7 +116,7 @@ def test_a_model_that_always_crashes_costs_one_short_level():
 
 
 def test_skipped_probes_are_admitted_even_if_the_surrogate_ends_up_good(monkeypatch):
-    monkeypatch.setattr(explorer, "DOUBT_BEYOND_PROBING", -1.0)
+    monkeypatch.setattr(TUNING, "doubt_beyond_probing", -1.0)
     result, gate = estimate("local", lambda u: 3 - u[:, 0], 4)
     assert "probes" not in gate.calls_by_purpose
     assert messages.POOR_SURROGATE in result.warnings

@@ -9,10 +9,9 @@ from scipy import special
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.contract import Runs
 from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.learner import widening_for
-
-PRIOR_MISSES = 3.0  # the forecast stands until the checks hold more evidence than this
 
 
 @dataclass(frozen=True)
@@ -62,8 +61,8 @@ def correct(pool: Pool, rows: Indices, runs: Runs, errors: Array) -> Correction:
     # Checks that happen to find no mistake don't prove that there is none. So the surrogate's own
     # forecast is a floor, scaled by how it compares with the misses seen.
     expected = (widening * pool.doubt * pool.probability) ** 2 / len(rows)
-    expected *= (float(misses @ misses) + PRIOR_MISSES) / (
-        float((pool.doubts[rows] ** 2).sum()) + PRIOR_MISSES
+    expected *= (float(misses @ misses) + TUNING.prior_misses) / (
+        float((pool.doubts[rows] ** 2).sum()) + TUNING.prior_misses
     )
     # Mistakes where the surrogate is sure are seldom checked, so they act as a bias.
     widened = pool.survival * special.ndtr(-pool.mean / (pool.deviation * widening))

@@ -10,16 +10,9 @@ from localsus_cli.methods.contract import Gate, Inheritance, PlainReader, Round,
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised, systematic_draws
 from localsus_cli.surrogates.learner import RegionFit
-
-MOST_CALLS = 200
-BATCH = 10
-FEWEST_ROUNDS, MOST_ROUNDS = 4, 12
-SETTLED_DOUBT = 0.4
-CHECKS = 70
-DEPTH_POWER = 1.6  # at 2, most checks would lie just outside the region; at 1, evenly over every decade
-NEGLIGIBLE = 0.02  # of P_F
 
 
 def crashed_probability(
@@ -50,20 +43,25 @@ def _weigh_region(main: Explorer, runs: Observations, pf: float) -> float:
     """Crashes that count as safe are no part of P_F, so they get a small analysis of their own."""
     gate = main.study.gate
     settings = replace(main.plan.settings, probes=0, verdict_pf=None)
-    cap = min(gate.cap, gate.calls + MOST_CALLS)
+    cap = min(gate.cap, gate.calls + TUNING.crash_calls)
     plan = replace(main.plan, settings=settings, max_calls=cap)
     explorer = Explorer(Study(_CrashesAsFailures(main.study, runs)), plan, main.generator, lambda _: None)
     explorer.trace(runs.points[np.isinf(runs.values) & runs.in_place])
     explorer.look("crashes")
-    batch = max(BATCH, settings.batch_size)
-    for round_ in range(MOST_ROUNDS):
-        if (pool := explorer.pool) is None or explorer.calls_left < CHECKS + batch:
+    batch = max(TUNING.crash_batch, settings.batch_size)
+    for round_ in range(TUNING.most_crash_rounds):
+        if (pool := explorer.pool) is None or explorer.calls_left < TUNING.crash_checks + batch:
             break
-        if round_ >= FEWEST_ROUNDS and pool.probability * (1 + 2 * pool.doubt) < NEGLIGIBLE * pf:
+        if (
+            round_ >= TUNING.fewest_crash_rounds
+            and pool.probability * (1 + 2 * pool.doubt) < TUNING.negligible_crashes * pf
+        ):
             return pool.probability
-        if (round_ >= FEWEST_ROUNDS and pool.doubt < SETTLED_DOUBT) or not explorer.refine(batch):
+        if (
+            round_ >= TUNING.fewest_crash_rounds and pool.doubt < TUNING.settled_crash_doubt
+        ) or not explorer.refine(batch):
             break
-    if explorer.pool is None or not explorer.sees_failure or explorer.calls_left < CHECKS // 4:
+    if explorer.pool is None or not explorer.sees_failure or explorer.calls_left < TUNING.crash_checks // 4:
         return explorer.probability
     return _sample_region(explorer, explorer.pool)
 
@@ -72,8 +70,10 @@ def _sample_region(explorer: Explorer, pool: Pool) -> float:
     """A surrogate of labels is often wrongly sure. So this trusts only how it ranks the points."""
     order = np.argsort(pool.mean, kind="stable")
     weights = pool.weights[order]
-    shares = normalised(weights / np.maximum(np.cumsum(weights), pool.probability) ** DEPTH_POWER)
-    rows = systematic_draws(explorer.generator, shares, min(CHECKS, explorer.calls_left))
+    shares = normalised(
+        weights / np.maximum(np.cumsum(weights), pool.probability) ** TUNING.crash_depth_power
+    )
+    rows = systematic_draws(explorer.generator, shares, min(TUNING.crash_checks, explorer.calls_left))
     crashed = explorer.study.gate(pool.points[order[rows]], "crashes") <= 0
     terms = crashed * weights[rows] / shares[rows]
     # Truncated as by Ionides (2008), or one chance hit far from the region would outweigh all the others.

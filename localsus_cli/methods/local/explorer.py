@@ -13,26 +13,9 @@ from localsus_cli.methods.local.gradients import gradient_fault
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY, Pool, Sampler
 from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.predictor import Predictor
 from localsus_cli.surrogates.system_learner import SURE
-
-DOUBT_BEYOND_PROBING = 4.0
-UNCHANGED = 0.1  # a smaller move of the estimate is within the noise of a quick pool
-FORESEEN_MISTAKES = 0.05  # with no more than this share, the surrogate already knows the mode
-GENERATIONS = 7
-DEEP_SHARE = 0.45  # round a mode's likely point, about three in ten offspring fail
-CALM_GENERATIONS = 2  # in a row without a surprise, after which a mode counts as learned
-# In many inputs a traced mode can be learned askew, with the surrogate sure of it. Measured on steep planes.
-TRACED_DOUBT, TRACED_FROM_SIZE = 0.4, 10
-MANY_INPUTS = 30
-FRUITLESS_CALLS = 24  # spent on a failure that is only a faint doubt of the surrogate's
-
-PROBING_ROUNDS = 4
-MOST_OWED = 0.7  # if earlier runs spare fewer of the probes, they were none, and all are made
-SPARE_RUNS = 14  # beyond one per input, so that a fit can tell a plane when it sees one
-DIP_ROUNDS = 6
-DIPS = 2
-FIRST_DESIGN, SECOND_DESIGN = 6, 24  # runs from which a subspace is sought
 
 
 class Explorer:
@@ -70,15 +53,15 @@ class Explorer:
 
     @property
     def is_sure_of_nothing(self) -> bool:
-        doubtful = self.pool is not None and self.pool.doubt > DOUBT_BEYOND_PROBING
+        doubtful = self.pool is not None and self.pool.doubt > TUNING.doubt_beyond_probing
         return doubtful and self.sees_failure and self.study.saw_failure
 
     @property
     def hidden_doubt(self) -> float:
         """What a pool's `doubt` leaves out: it grows with the share of P_F that came as a surprise."""
-        if self.plan.size < TRACED_FROM_SIZE or self._untraced >= self.probability:
+        if self.plan.size < TUNING.traced_from_size or self._untraced >= self.probability:
             return 0.0
-        return TRACED_DOUBT * (1 - self._untraced / self.probability)
+        return TUNING.traced_doubt * (1 - self._untraced / self.probability)
 
     @property
     def calls_left(self) -> int:
@@ -181,7 +164,7 @@ class Explorer:
         if self.pool is None or not self.sees_failure or self.plan.has_stagnated(self._doubts):
             return False
         if not self.study.saw_failure:
-            tried = len(self.study.learner.record.rows) >= FRUITLESS_CALLS
+            tried = len(self.study.learner.record.rows) >= TUNING.fruitless_calls
             return not (tried and self.probability < probes.RAREST_PROBED)
         return not self.plan.is_settled(self.pool.doubt, self.study.calls)
 
@@ -201,7 +184,7 @@ class Explorer:
         if warning := self.faults.look_for(self.study, self.plan):
             self.progress(Progress("descend", warning=warning.text))
             if not math.isfinite(self.plan.max_calls):
-                self.replan(max_calls=self.study.calls + model_faults.CALLS_AFTERWARDS + self.plan.probes)
+                self.replan(max_calls=self.study.calls + TUNING.calls_after_fault + self.plan.probes)
         return messages.RANDOM_MODEL not in self.faults.diagnostics
 
     def follow(self, surprises: Array, unaware: Predictor | None = None) -> bool:
@@ -210,7 +193,7 @@ class Explorer:
         resolved = self.trace(surprises, unaware)
         self.look("probe")
         self.descend()
-        unchanged = abs(self.probability - before) < UNCHANGED * before
+        unchanged = abs(self.probability - before) < TUNING.unchanged * before
         if is_new_mode := len(surprises) > 0 and not (resolved and unchanged):
             self._untraced = min(self._untraced, before)
         return is_new_mode
@@ -222,7 +205,7 @@ class Explorer:
         If the walk finds only failures that the surrogate foresaw while still `unaware`, it was no new mode.
         """
         calm, was_deep = 0, False
-        for _ in range(GENERATIONS):
+        for _ in range(TUNING.generations):
             count = min(self.plan.offspring, self.calls_left // 3)
             if len(failures) == 0 or count == 0:
                 break
@@ -232,13 +215,15 @@ class Explorer:
             if calm and unaware and (unaware.mean(failures) <= 0).all():
                 break
             # While most of them fail, the walk is still far beyond the mode's likely part.
-            if self.study.has_far_probes and len(failures) > DEEP_SHARE * count:
+            if self.study.has_far_probes and len(failures) > TUNING.deep_share * count:
                 was_deep = True
                 continue
-            foreseen = calm and len(failures) > count / 5 and findings.mistaken_share <= FORESEEN_MISTAKES
-            if foreseen or calm >= CALM_GENERATIONS:
+            foreseen = (
+                calm and len(failures) > count / 5 and findings.mistaken_share <= TUNING.foreseen_mistakes
+            )
+            if foreseen or calm >= TUNING.calm_generations:
                 break
-        if unaware and was_deep and len(failures) and self.plan.size >= MANY_INPUTS:
+        if unaware and was_deep and len(failures) and self.plan.size >= TUNING.partly_learned_from_size:
             # On a flank of a known mode, g was foreseen to fall at least halfway.
             at_medians = unaware.mean(np.zeros_like(failures[:1]))[0]
             self.traced_in_many_inputs |= bool(np.median(unaware.mean(failures)) > at_medians / 2)
@@ -246,7 +231,7 @@ class Explorer:
 
 
 def scout(explorer: Explorer) -> None:
-    for round_ in range(PROBING_ROUNDS):
+    for round_ in range(TUNING.probing_rounds):
         points = _choose(explorer, is_first=round_ == 0)
         unaware = explorer.study.learner.surrogate
         is_new_mode = len(points) > 0 and explorer.follow(explorer.study.probe(points).surprises, unaware)
@@ -262,7 +247,7 @@ def _choose(explorer: Explorer, is_first: bool) -> Array:
         owed = probes.owed_probes(
             explorer.generator, explorer.pool, study, count, study.most_credit if is_first else 1
         )
-        if is_first and len(owed) < MOST_OWED * count:
+        if is_first and len(owed) < TUNING.most_owed * count:
             if affordable < min(len(owed), plan.fewest_probes):
                 explorer.caveats.append(messages.UNPROBED)
             return owed[:affordable]
@@ -277,10 +262,10 @@ def _choose(explorer: Explorer, is_first: bool) -> Array:
 def _visit_dips(explorer: Explorer) -> bool:
     """Follow dips of g down while they are deeper than foreseen. Tells whether one was a new mode."""
     study = explorer.study
-    for round_ in range(DIP_ROUNDS):
+    for round_ in range(TUNING.dip_rounds):
         if explorer.pool is None or study.has_far_probes:
             break
-        count = min(max(DIPS, explorer.plan.settings.batch_size), explorer.calls_left // 4)
+        count = min(max(TUNING.dips, explorer.plan.settings.batch_size), explorer.calls_left // 4)
         if not len(points := probes.hollows(explorer.generator, explorer.pool, study.learner, count)):
             break
         if (idle := min(explorer.plan.settings.batch_size, count) - len(points)) > 0:
@@ -308,7 +293,7 @@ def scout_early(explorer: Explorer) -> Runs:
     rarest = float(np.clip(explorer.probability, target / 100, target / 10))
     points = probes.outer_probes(explorer.generator, None, study.learner, plan.probes, rarest)
     runs = study.gate.run(points, "probes")
-    explorer.design(plan.size + SPARE_RUNS - int((runs.values > 0).sum()))
+    explorer.design(plan.size + TUNING.spare_runs - int((runs.values > 0).sum()))
     study.learn_from_probes(runs.take(runs.values > 0))
     explorer.look("descend")
     return runs.take(runs.values <= 0)
@@ -316,7 +301,7 @@ def scout_early(explorer: Explorer) -> Runs:
 
 def use_gradients(explorer: Explorer) -> None:
     study, plan = explorer.study, explorer.plan
-    explorer.design(min(plan.first_design, max(FIRST_DESIGN, plan.settings.batch_size)))
+    explorer.design(min(plan.first_design, max(TUNING.first_gradients, plan.settings.batch_size)))
     # Only runs can show that the outputs are too many, or vary in number.
     if study.gate.composition.has_gradients:
         if fault := gradient_fault(explorer.generator, study):
@@ -324,8 +309,8 @@ def use_gradients(explorer: Explorer) -> None:
             explorer.faults.diagnostics.append(fault)
             return
         study.seek_subspace()
-        if not study.subspace and plan.first_design > SECOND_DESIGN:
-            explorer.design(SECOND_DESIGN)
+        if not study.subspace and plan.first_design > TUNING.second_gradients:
+            explorer.design(TUNING.second_gradients)
             study.seek_subspace()
     if not study.subspace:
         explorer.notes.append(messages.NO_SUBSPACE)

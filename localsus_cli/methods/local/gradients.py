@@ -7,20 +7,17 @@ from localsus_cli.criteria.composition import Observations
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.study import Study
-
-STEPS = 3
-STEP_SIZE = 0.3
-TOLERANCE = 0.1  # of the change that a step of that size typically makes
+from localsus_cli.methods.local.tuning import TUNING
 
 
 def gradient_fault(generator: np.random.Generator, study: Study) -> Diagnostic | None:
     """A warning, if the gradients are wrong. The runs that it makes join the design."""
     starts = study.whole_runs()
     starts = starts.take(starts.in_place & np.nan_to_num(starts.gradients).any(axis=(1, 2)))
-    starts = starts.take(np.argsort((starts.points**2).sum(axis=1), kind="stable")[:STEPS])
-    if len(starts) < 2 or study.gate.remaining < 4 * STEPS:
+    starts = starts.take(np.argsort((starts.points**2).sum(axis=1), kind="stable")[: TUNING.gradient_steps])
+    if len(starts) < 2 or study.gate.remaining < 4 * TUNING.gradient_steps:
         return None
-    steps = STEP_SIZE * generator.standard_normal(starts.points.shape)
+    steps = TUNING.gradient_step_size * generator.standard_normal(starts.points.shape)
     steps[:, [dimension for dimension, _ in study.model_space.landmarks]] = 0
     runs = study.gate.run(starts.points + steps, "gradient_check")
     ends = runs.observations()
@@ -45,7 +42,7 @@ def _changes(starts: Observations, ends: Observations) -> tuple[Array, Array, Ar
         return (
             ends.outputs - starts.outputs,
             ((first + last) * steps).sum(axis=2) / 2,
-            TOLERANCE * typical + bend,
+            TUNING.gradient_tolerance * typical + bend,
         )
 
 

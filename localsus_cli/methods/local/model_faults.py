@@ -8,15 +8,10 @@ from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.system_learner import SystemLearner
 
-CALLS_AFTERWARDS = 130
-PATIENCE = 15  # calls of refinement before noise is suspected
-NOTABLE_NOISE = 1e-4  # of the variance of an output
 NUDGE = 2e-11  # makes a point new to the gate, and leaves it the same to any solver
-TELLING_DIFFERENCE = 0.01  # of the surrogate's deviation
-FEWEST_CRASHES = 5
-BEYOND_SHARE = 0.8
 
 
 @dataclass
@@ -26,7 +21,7 @@ class ModelFaults:
         None  # of the sound runs, once crashes prove to lie beyond failure
     )
     _replicated: bool = False
-    _crashes_to_examine: int = FEWEST_CRASHES
+    _crashes_to_examine: int = TUNING.fewest_crashes
 
     def look_for(self, study: Study, plan: Plan) -> Diagnostic | None:
         """The warning for a trouble that has just shown."""
@@ -41,8 +36,13 @@ class ModelFaults:
     def _is_random(self, study: Study, plan: Plan) -> bool:
         """Runs one point again, once, if the surrogate has taken much for noise."""
         surrogate, points, values = study.learner.trained(), study.own.points, study.own.values
-        is_due = study.calls >= plan.first_design + PATIENCE and study.gate.remaining > 0
-        if self._replicated or not is_due or surrogate.noise < NOTABLE_NOISE or not np.isfinite(values).any():
+        is_due = study.calls >= plan.first_design + TUNING.calls_before_noise and study.gate.remaining > 0
+        if (
+            self._replicated
+            or not is_due
+            or surrogate.noise < TUNING.notable_noise
+            or not np.isfinite(values).any()
+        ):
             return False
         self._replicated = True
         row = np.argmin(np.where(values == 0, np.inf, np.abs(values)))
@@ -50,7 +50,8 @@ class ModelFaults:
         again = study.gate.run(pair[1:], "refinement")
         first, second = surrogate.truth(study.observe(study.own.take(np.array([row])).joined(again)))
         return bool(
-            np.isfinite(second) and abs(first - second) > TELLING_DIFFERENCE * surrogate.predict(pair)[1][0]
+            np.isfinite(second)
+            and abs(first - second) > TUNING.telling_difference * surrogate.predict(pair)[1][0]
         )
 
     def crashes_lie_beyond_failure(self, study: Study) -> bool:
@@ -62,7 +63,10 @@ class ModelFaults:
         self._crashes_to_examine = 2 * len(crashed)
         learner = SystemLearner(study.learner.composition, study.gate.dimension)
         learner.add(runs.take(np.isfinite(runs.values)), typical=False)
-        if learner.surrogate is None or (learner.surrogate.mean(crashed.points) <= 0).mean() < BEYOND_SHARE:
+        if (
+            learner.surrogate is None
+            or (learner.surrogate.mean(crashed.points) <= 0).mean() < TUNING.beyond_share
+        ):
             return False
         self.without_crashes = learner
         return True

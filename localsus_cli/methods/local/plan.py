@@ -4,14 +4,11 @@ import math
 from dataclasses import dataclass
 
 from localsus_cli.methods.contract import MethodSettings, enough_cov
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.predictor import Needs
 
 DEFAULT_TARGET_COV = MethodSettings.target_cov
-FEWEST_CHECKS = 8
-FEWEST_FOLLOW_UP_CHECKS = 6  # of a surrogate that an earlier question has already tested
-TEACHING_FROM_SIZE = 30
 FEWEST_SAMPLES = 150  # per level on the model itself
-SUBSET_VARIANCE_PER_LEVEL = 32.0  # N · CoV² of one level at p0 = 0.1, with the usual correlation in chains
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Plan:
 
     @property
     def fewest_checks(self) -> int:
-        return FEWEST_FOLLOW_UP_CHECKS if self.inherited else FEWEST_CHECKS
+        return TUNING.fewest_follow_up_checks if self.inherited else TUNING.fewest_checks
 
     @property
     def effort(self) -> float:
@@ -52,7 +49,7 @@ class Plan:
     @property
     def teaching_probes(self) -> int:
         """How much of the first design the probes replace. A verdict can bear the blur that they add."""
-        is_rough = self.settings.verdict_pf is not None and self.size >= TEACHING_FROM_SIZE
+        is_rough = self.settings.verdict_pf is not None and self.size >= TUNING.teaching_from_size
         is_affordable = self.max_calls > 2 * (self.first_design + self.probes)
         return min(self.probes * 9 // 10, self.first_design * 2 // 5) if is_rough and is_affordable else 0
 
@@ -93,7 +90,7 @@ class Plan:
         """The calls after which the rest is kept for the estimate itself."""
         budget = self.budget(probability)
         most = max(1100 * math.sqrt(self.effort), 2 * self.first_design + 8 * self.settings.batch_size)
-        return int(min(most, budget - min(FEWEST_CHECKS, budget // 4), max(0.8 * budget, 1)))
+        return int(min(most, budget - min(TUNING.fewest_checks, budget // 4), max(0.8 * budget, 1)))
 
     def batch(self, calls: int) -> int:
         """Rounds grow with the design, since one point then teaches little."""
@@ -126,9 +123,9 @@ class Plan:
 
     def prefers_levels(self, doubt: float, probability: float) -> bool:
         """Whether levels on the model itself beat a correction, by a margin: its promise is less sure."""
-        return 2 * doubt**2 > SUBSET_VARIANCE_PER_LEVEL * self.levels(probability) ** 2
+        return 2 * doubt**2 > TUNING.subset_variance_per_level * self.levels(probability) ** 2
 
     def samples_per_level(self, probability: float, calls_left: int) -> int:
         """For levels on the model itself: what the target needs, or what can be paid for."""
-        needed = SUBSET_VARIANCE_PER_LEVEL * self.levels(probability) / self.target_cov**2
+        needed = TUNING.subset_variance_per_level * self.levels(probability) / self.target_cov**2
         return int(min(needed, calls_left / self.calls_per_sample(probability)))

@@ -9,23 +9,12 @@ from scipy import special
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised, sample_in_subspace, systematic_draws, thin
 from localsus_cli.sampling.subset import Level, Response, strata, subset_simulation
 from localsus_cli.surrogates.predictor import Predictor
 
-DEFENSIVE_SHARE = 0.2
-FEW_POINTS = 12
 SMALLEST_PROBABILITY = 1e-20
-
-MOST_DIRECTIONS = 10  # in more, the mixture's weights grow too uneven
-GRADIENT_POINTS = 64
-CENTRES = 32
-QUICK_MIXTURE_SAMPLES = 4000
-MIXTURE_SAMPLES = 12_000
-SUBSET_SAMPLES = 4000
-KEPT_POINTS = 3000
-MOST_REPLICATES = 25  # at the default target_cov; it bounds the method's own time
-POINTS_PER_CHECK = 6  # so that the pool's own noise adds little to a correction's
 
 
 @dataclass(frozen=True)
@@ -65,7 +54,9 @@ class Pool:
         doubtful = normalised(self.weights * self.doubts)
         near_boundary = normalised(self.weights / self.depths**2)
         # Doubt that rests on a handful of points would only draw those again and again.
-        share = float(np.clip(1 - 1 / (FEW_POINTS * doubtful @ doubtful + 1e-300), DEFENSIVE_SHARE, 0.6))
+        share = float(
+            np.clip(1 - 1 / (TUNING.few_points * doubtful @ doubtful + 1e-300), TUNING.defensive_share, 0.6)
+        )
         return normalised((1 - share) * doubtful + share * near_boundary)
 
     @property
@@ -111,42 +102,44 @@ class Sampler:
         if basis is None:
             return pool
         # A first mixture finds what the levels were led away from; the second is centred on all of it.
-        wide = self.from_mixture(surrogate, pool, basis, QUICK_MIXTURE_SAMPLES // 2)
-        return self.from_mixture(surrogate, wide, basis, QUICK_MIXTURE_SAMPLES)
+        wide = self.from_mixture(surrogate, pool, basis, TUNING.quick_mixture_samples // 2)
+        return self.from_mixture(surrogate, wide, basis, TUNING.quick_mixture_samples)
 
     def precise(self, surrogate: Predictor, guide: Pool, checks: int) -> Pool:
         """Independent replicates, until their noise is well under target and they can serve `checks`."""
         basis = self.active_directions(surrogate, guide)
         cov = self.plan.target_cov * (0.4 if basis is None else 0.25)
-        most = math.ceil(MOST_REPLICATES * self.plan.effort)
-        kept = max(round(KEPT_POINTS / self.plan.effort), 500)
+        most = math.ceil(TUNING.most_replicates * self.plan.effort)
+        kept = max(round(TUNING.kept_points / self.plan.effort), 500)
         pools: list[Pool] = []
         while len(pools) < most:
             if basis is None:
-                pool = self.from_subsets(surrogate, max(SUBSET_SAMPLES, self.settings.samples_per_level))
+                pool = self.from_subsets(
+                    surrogate, max(TUNING.subset_samples, self.settings.samples_per_level)
+                )
             else:
-                pool = self.from_mixture(surrogate, guide, basis, MIXTURE_SAMPLES)
+                pool = self.from_mixture(surrogate, guide, basis, TUNING.mixture_samples)
             pools.append(self.thinned(pool, kept))
             noise = math.sqrt(sum(each.variance for each in pools))
             precise = noise <= cov * sum(each.probability for each in pools)
-            if precise and len(pools) >= max(2, POINTS_PER_CHECK * checks / kept):
+            if precise and len(pools) >= max(2, TUNING.points_per_check * checks / kept):
                 break
         return merge(pools)
 
     def active_directions(self, surrogate: Predictor, pool: Pool) -> Array | None:
         """Orthonormal columns along which the surrogate's failures lie, or None if they are too many."""
-        if self.plan.dimension <= MOST_DIRECTIONS:
+        if self.plan.dimension <= TUNING.most_directions:
             return np.eye(self.plan.dimension)
         # True failures stand for the modes that the levels were led away from.
         known = surrogate.failing_points
-        known = known[:: math.ceil(len(known) / GRADIENT_POINTS) or 1]
-        sampled = pool.points[systematic_draws(self.generator, pool.check_shares, GRADIENT_POINTS)]
+        known = known[:: math.ceil(len(known) / TUNING.gradient_points) or 1]
+        sampled = pool.points[systematic_draws(self.generator, pool.check_shares, TUNING.gradient_points)]
         gradients = surrogate.gradient(np.concatenate([sampled, known]))
         if not len(gradients):
             return None
         gradients /= np.linalg.norm(gradients, axis=1, keepdims=True) + 1e-300
         _, singular_values, directions = np.linalg.svd(gradients, full_matrices=False)
-        shares = normalised(singular_values**2)[:MOST_DIRECTIONS]
+        shares = normalised(singular_values**2)[: TUNING.most_directions]
         if shares.sum() < 0.9:
             return None
         return directions[: np.count_nonzero(shares > 0.003)].T
@@ -171,7 +164,7 @@ class Sampler:
 
     def from_mixture(self, surrogate: Predictor, guide: Pool, basis: Array, count: int) -> Pool:
         shares = normalised(guide.weights * guide.failure_chances) + guide.check_shares
-        centres = guide.points[systematic_draws(self.generator, shares, CENTRES)]
+        centres = guide.points[systematic_draws(self.generator, shares, TUNING.centres)]
         points, weights = sample_in_subspace(self.generator, centres, basis, count)
         return predicted_pool(surrogate, points, weights, np.arange(count), count)
 

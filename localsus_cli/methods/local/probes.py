@@ -12,36 +12,23 @@ from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.methods.local.pool import Pool
-from localsus_cli.methods.local.study import FAR_PROBES_FROM_DIMENSION, Study
+from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.chains import propose
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.system_learner import SURE
 
-MIRRORS = 2
-BISECTIONS = 5
-OFFSPRING_STEP_SIZE = 0.55
-MISSABLE_SHARE = 0.05  # of P_F: probes reach out to where a mode could still hold this much
 RAREST_PROBED = 1e-12
-CANDIDATES = 600
-PLANES = 2000
-CLEARANCE = 0.35  # of g at the medians
 
-TELLING_SHARE = 0.25  # of P_F: earlier runs must see a mode of this size as surely as fresh probes would
-SLACK = 0.02  # of the planes
-WIDEST_GAP = 1.1  # of the usual distance between fresh probes
-MOST_KNOWN = 3000
 
-HOLLOW_CANDIDATES = 1500
-RIDGE = 1.02  # times the hollow's own height; a surrogate smooths a ridge too
 RIDGE_STEPS = np.linspace(0.15, 0.85, 5)
-STEEP_QUANTILE = 0.95
-STEEPER = 2.0  # than the surrogate, which is smoother than the model
 
 
-def reach_for(probability: float, share: float = MISSABLE_SHARE) -> float:
+def reach_for(probability: float, share: float | None = None) -> float:
     """The distance of a plane beyond which lies this share of a probability."""
-    return max(-float(special.ndtri(max(probability, RAREST_PROBED) * share)), 3.0)
+    missable = max(probability, RAREST_PROBED) * (share or TUNING.missable_share)
+    return max(-float(special.ndtri(missable)), 3.0)
 
 
 def probes(
@@ -50,9 +37,9 @@ def probes(
     """`count` points where the surrogate, if any, says safe."""
     sources, probability = learner.composition.space.sources, pool.probability if pool else 0.0
     chosen = bisections(learner)[: count // 4]
-    if pool and len(sources) >= FAR_PROBES_FROM_DIMENSION:
+    if pool and len(sources) >= TUNING.far_probes_from_dimension:
         # The far side of a known mode is where a second one most often hides.
-        mirrors = pool.points[systematic_draws(generator, pool.check_shares, MIRRORS)]
+        mirrors = pool.points[systematic_draws(generator, pool.check_shares, TUNING.mirrors)]
         mirrors[:, sources] *= -1.25
         chosen = np.concatenate([safe_among(mirrors, probability, learner), chosen])[:count]
     known = np.concatenate([learner.points[learner.values > 0], chosen])
@@ -71,7 +58,7 @@ def outer_probes(
     """Points beyond as many planes as can be, whichever way they face. Any to spare fill the gaps within."""
     sources, reach = learner.composition.space.sources, reach_for(probability)
     known = np.zeros((1, len(sources))) if known is None or not len(known) else known[:, sources]
-    size, many = len(sources), max(CANDIDATES, 4 * count)
+    size, many = len(sources), max(TUNING.probe_candidates, 4 * count)
 
     def candidates(parts: Array) -> Array:
         return safe_among(completed(generator, parts, pool, learner), probability, learner)
@@ -79,12 +66,12 @@ def outer_probes(
     # The more inputs, the less a random direction has of any given one, so probes go further out:
     # far enough that about one in fifteen passes a plane at `reach`.
     outer = candidates(random_directions(generator, many, size) * (reach * math.sqrt(0.7 + 0.42 * size)))
-    if size >= FAR_PROBES_FROM_DIMENSION and learner.surrogate:
+    if size >= TUNING.far_probes_from_dimension and learner.surrogate:
         # So far out, a failure on the flank of a known mode would pass for a new one.
         centre = learner.surrogate.mean(completed(generator, np.zeros((1, size)), pool, learner))
-        is_clear = learner.surrogate.mean(outer) > CLEARANCE * centre
+        is_clear = learner.surrogate.mean(outer) > TUNING.clearance * centre
         outer = outer[is_clear] if is_clear.sum() >= 4 * count else outer
-    directions = np.concatenate([*unit_axes(size), random_directions(generator, PLANES, size)])
+    directions = np.concatenate([*unit_axes(size), random_directions(generator, TUNING.planes, size)])
     directions = directions[is_open(generator, reach * directions, pool, learner)]
     passes = outer[:, sources] @ directions.T >= reach
     chosen = outer[most_passing(passes, (known @ directions.T).max(axis=0, initial=0) >= reach, count)]
@@ -158,12 +145,14 @@ def bisections(learner: Trainer[Predictor]) -> Array:
     sure = mean > SURE * deviation
     # Among many inputs most of a point's length is noise, so its density counts for less.
     log_densities = -(midpoints[sure] ** 2).sum(axis=1) / max(2.0, midpoints.shape[1] / 2)
-    return midpoints[sure][np.argsort(-np.log(mean[sure]) - log_densities)[:BISECTIONS]]
+    return midpoints[sure][np.argsort(-np.log(mean[sure]) - log_densities)[: TUNING.bisections]]
 
 
 def offspring(generator: np.random.Generator, parents: Array, count: int) -> Array:
     """Markov moves from failures that came as a surprise. They drift to where that mode is most likely."""
-    return propose(generator, parents[generator.permutation(count) % len(parents)], OFFSPRING_STEP_SIZE)
+    return propose(
+        generator, parents[generator.permutation(count) % len(parents)], TUNING.offspring_step_size
+    )
 
 
 def farthest_first(candidates: Array, known: Array, count: int) -> list[int]:
@@ -190,19 +179,19 @@ def owed_probes(
         fresh[:, sources],
         np.concatenate([learner.points[learner.values > 0], study.vouching])[:, sources],
     )
-    outermost = known[np.argsort(-(known**2).sum(axis=1))[:MOST_KNOWN]]
-    distance, owed = reach_for(probability, TELLING_SHARE), np.zeros(len(fresh), dtype=bool)
+    outermost = known[np.argsort(-(known**2).sum(axis=1))[: TUNING.most_known]]
+    distance, owed = reach_for(probability, TUNING.telling_share), np.zeros(len(fresh), dtype=bool)
     # A changed input opens the way along its own axis, which is one direction among very many.
     axes = np.concatenate(unit_axes(len(sources)))
-    for directions in (axes, random_directions(generator, PLANES, len(sources))):
+    for directions in (axes, random_directions(generator, TUNING.planes, len(sources))):
         directions = directions[is_open(generator, distance * directions, pool, learner)]
         passes = own @ directions.T >= distance
         passed = (np.concatenate([outermost, own[owed]]) @ directions.T).max(axis=0, initial=0) >= distance
-        enough = passes.any(axis=0).sum() - SLACK * len(directions)
+        enough = passes.any(axis=0).sum() - TUNING.slack * len(directions)
         owed[most_passing(passes, passed, count, enough)] = True
     if not study.has_far_probes:
         usual = np.median(np.sort(cdist(own, own), axis=1)[:, 1])
-        is_in_gap = cdist(own, known).min(axis=1, initial=np.inf) > WIDEST_GAP * usual
+        is_in_gap = cdist(own, known).min(axis=1, initial=np.inf) > TUNING.widest_gap * usual
         owed |= is_in_gap & (np.linalg.norm(own, axis=1) < distance)
     missing = round(count * (1 - most_credit)) - int(owed.sum())
     owed[np.flatnonzero(~owed)[: max(missing, 0)]] = True
@@ -217,11 +206,11 @@ def hollows(generator: np.random.Generator, pool: Pool, learner: Trainer[Predict
     )
     if not len(sources) or not len(runs):
         return pool.points[:0]
-    radii = reach_for(pool.probability) * generator.random(HOLLOW_CANDIDATES) ** (1 / len(sources))
-    parts = random_directions(generator, HOLLOW_CANDIDATES, len(sources)) * radii[:, None]
+    radii = reach_for(pool.probability) * generator.random(TUNING.hollow_candidates) ** (1 / len(sources))
+    parts = random_directions(generator, TUNING.hollow_candidates, len(sources)) * radii[:, None]
     points = completed(generator, parts, pool, learner)
     mean = surrogate.mean(points)
-    slope = STEEPER * np.quantile(_slopes(points[:200], mean[:200], learner), STEEP_QUANTILE)
+    slope = TUNING.steeper * np.quantile(_slopes(points[:200], mean[:200], learner), TUNING.steep_quantile)
     gaps = cdist(parts, runs.points[:, sources]) + 1e-9
     needed = (surrogate.truth(runs) / gaps).max(axis=1)
     rows = np.flatnonzero((mean > 0) & (needed < slope))
@@ -231,7 +220,7 @@ def hollows(generator: np.random.Generator, pool: Pool, learner: Trainer[Predict
         ways = failures[cdist(parts[rows], failures[:, sources]).argmin(axis=1)] - points[rows]
         ways[:, np.setdiff1d(np.arange(points.shape[1]), sources)] = 0
         heights = np.max([surrogate.mean(points[rows] + step * ways) for step in RIDGE_STEPS], axis=0)
-        rows = rows[heights > RIDGE * mean[rows]]
+        rows = rows[heights > TUNING.ridge * mean[rows]]
     chosen: list[int] = []
     while len(rows) and len(chosen) < count:
         # The surrogate's bottom first, then what the runs leave most open.

@@ -13,12 +13,8 @@ from localsus_cli.methods.local.plan import FEWEST_SAMPLES, Plan
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.probes import RAREST_PROBED
 from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.methods.standard import ModelResponse, run_levels
-
-MOST_PASSES = 8  # if so many miss the target, model calls are not what is lacking
-SEARCH_SAMPLES = 300  # per level, when the model itself must lead the way to a first failure
-SEARCH_POINTS_LEARNED = 200
-LOWEST_ROUNDS, LOWEST_POINTS = 4, 4  # to visit the lowest g of a surrogate that sees no failure
 
 
 def run_local(
@@ -62,7 +58,7 @@ def estimate(explorer: Explorer) -> Estimate:
         explorer.replan(expected=correction.pf)
         passes += 1
         affordable = explorer.calls_left >= max(len(correction.rows), explorer.plan.settings.batch_size)
-        if correction.cov <= explorer.plan.target_cov or not affordable or passes == MOST_PASSES:
+        if correction.cov <= explorer.plan.target_cov or not affordable or passes == TUNING.most_passes:
             return summary.corrected(correction, explorer)
         points = correction.points
         surprises = study.surprises(points, correction.values)
@@ -98,10 +94,14 @@ def check(explorer: Explorer, pool: Pool) -> Correction:
 def is_surely_safe(explorer: Explorer) -> bool:
     """Whether the surrogate sees no failure, and was right where it expects g to be lowest."""
     study = explorer.study
-    for _ in range(LOWEST_ROUNDS):
-        if explorer.probability > RAREST_PROBED or study.saw_failure or not explorer.refine(LOWEST_POINTS):
+    for _ in range(TUNING.lowest_rounds):
+        if (
+            explorer.probability > RAREST_PROBED
+            or study.saw_failure
+            or not explorer.refine(TUNING.lowest_points)
+        ):
             break
-    record = study.learner.record.latest(LOWEST_POINTS * LOWEST_ROUNDS // 2)
+    record = study.learner.record.latest(TUNING.lowest_points * TUNING.lowest_rounds // 2)
     is_right = len(record.rows) > 0 and (np.abs(record.truth - record.mean) < record.mean / 2).all()
     was_probed = explorer.plan.probes >= explorer.plan.fewest_probes > 0 and not explorer.caveats
     return bool(is_right and was_probed and explorer.probability <= RAREST_PROBED and not study.saw_failure)
@@ -109,13 +109,13 @@ def is_surely_safe(explorer: Explorer) -> bool:
 
 def search(explorer: Explorer) -> Estimate:
     """With no failure in sight, let levels on the model find one. The surrogate may then do better."""
-    found = levels_on_model(explorer, SEARCH_SAMPLES)
+    found = levels_on_model(explorer, TUNING.search_samples)
     population = found.population
     if found.cov is None or population is None:
         return found
-    if found.cov <= explorer.plan.target_cov or explorer.calls_left < SEARCH_SAMPLES:
+    if found.cov <= explorer.plan.target_cov or explorer.calls_left < TUNING.search_samples:
         return found
-    rows = np.linspace(0, len(population.values) - 1, SEARCH_POINTS_LEARNED).astype(int)
+    rows = np.linspace(0, len(population.values) - 1, TUNING.search_points_learned).astype(int)
     rows = np.append(rows, np.argmin(population.values))
     explorer.study.learn(
         explorer.study.gate.recall(population.points[rows], population.values[rows]), typical=False

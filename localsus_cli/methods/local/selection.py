@@ -8,11 +8,9 @@ from scipy import special
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Space
 from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.predictor import Predictor
-
-CANDIDATES = 300
-LARGEST_GREEDY_BATCH = 160  # the choice costs the cube of the batch, and matters less as it grows
 
 
 def first_design(
@@ -33,9 +31,9 @@ def first_design(
 
 def refinement(generator: np.random.Generator, pool: Pool, surrogate: Predictor, count: int) -> Array:
     """Points that together remove the most doubt: each is chosen as if those before it were evaluated."""
-    if count > LARGEST_GREEDY_BATCH:
+    if count > TUNING.largest_greedy_batch:
         return pool.points[np.unique(systematic_draws(generator, pool.check_shares, count))]
-    draws = systematic_draws(generator, pool.check_shares, max(CANDIDATES, 3 * count))
+    draws = systematic_draws(generator, pool.check_shares, max(TUNING.refinement_candidates, 3 * count))
     candidates, stakes = np.unique(pool.points[draws], axis=0, return_counts=True)
     processes = [
         (covariance, floor, stakes * share / np.sqrt(np.maximum(covariance.diagonal(), floor)))

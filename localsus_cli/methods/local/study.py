@@ -11,16 +11,10 @@ from localsus_cli.criteria.composition import Observations, Space
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.methods.contract import Gate, Inheritance, Runs
 from localsus_cli.methods.local import messages
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.subspace import Subspace, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
-
-MOST_LEARNED = 400  # of each kind, besides two per input; more would only slow every prediction
-MOST_MISTAKEN = 100
-NEAR_SHIFT = 0.3  # of the range that a constant has had, beyond which its value is a new one
-
-FAR_PROBES_FROM_DIMENSION = 4  # from here on, probes lie far beyond any point that matters
-WELL_SAFE = 0.2  # in warped g, whose spread over the design is one; a miss by less is no new mode
 
 
 def is_far(runs: Observations, space: Space) -> Mask:
@@ -37,7 +31,7 @@ def sort_out(
     size = space.dimension
     far_out = is_far(runs, space) & has_far_probes
     far_out &= not far_out.all()
-    most = MOST_LEARNED + 2 * size
+    most = TUNING.most_learned + 2 * size
     near, far = np.flatnonzero(~far_out), np.flatnonzero(far_out)
     if len(near) > most:
         # Half lie nearest to g = 0, and half are spread evenly over the rest.
@@ -57,7 +51,7 @@ def most_mistaken(runs: Observations, learner: Trainer[Predictor]) -> Observatio
         return runs.take(slice(0))
     mean = learner.surrogate.mean(runs.points)
     wrong = np.flatnonzero((mean <= 0) != (runs.values <= 0))
-    return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[:MOST_MISTAKEN]])
+    return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[: TUNING.most_mistaken]])
 
 
 def most_credit(earlier: Inheritance, space: Space) -> float:
@@ -69,7 +63,7 @@ def most_credit(earlier: Inheritance, space: Space) -> float:
     # A mode may open as a constant moves on, so runs vouch fully only for the values between theirs.
     shifts = earlier.runs.coordinates[:, space.dimension :]
     low, high = shifts.min(axis=0), shifts.max(axis=0)
-    return 1.0 if (np.maximum(low, -high) <= NEAR_SHIFT * (high - low)).all() else 0.5
+    return 1.0 if (np.maximum(low, -high) <= TUNING.near_shift * (high - low)).all() else 0.5
 
 
 @dataclass(frozen=True)
@@ -115,7 +109,7 @@ class Study:
 
     @property
     def has_far_probes(self) -> bool:
-        return len(self.learner.composition.space.sources) >= FAR_PROBES_FROM_DIMENSION
+        return len(self.learner.composition.space.sources) >= TUNING.far_probes_from_dimension
 
     def observe(self, runs: Runs) -> Observations:
         """If these runs change how the outputs are read, all is learned anew first."""
@@ -204,7 +198,7 @@ class Study:
         if self.learner.surrogate is None:
             return (values <= 0) & (not self.saw_failure)
         mean, deviation = self.learner.surrogate.predict(points)
-        return (values <= 0) & (mean > np.maximum(SURE * deviation, WELL_SAFE))
+        return (values <= 0) & (mean > np.maximum(SURE * deviation, TUNING.well_safe))
 
     def mistaken_share(self, points: Array, values: Array) -> float:
         """The share of the points that the surrogate puts on the wrong side of g = 0."""

@@ -19,13 +19,11 @@ from localsus_cli.methods.local.plan import FEWEST_SAMPLES
 from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY
 from localsus_cli.methods.local.probes import RAREST_PROBED
 from localsus_cli.methods.local.study import Study
+from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised
 from localsus_cli.sampling.intervals import binomial_interval, log_interval
 from localsus_cli.surrogates.predictor import Predictor
 
-POOR_DOUBT = 1.5  # beyond this the surrogate mistakes about as much as it gets right
-PARTLY_LEARNED = 2.0  # on the upper bound; a steep mode in 50 inputs left estimates at half the truth
-ENOUGH_TRUE_FAILURES = 30
 REPORTED_PREDICTIONS = 30
 REPORTED_SAMPLES = 12_000
 
@@ -44,8 +42,8 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     surrogate, checks = study.learner.trained(), study.observe(correction.runs)
     warped = corrected_population(correction, surrogate.truth(checks))
     population = in_units_of_g(warped, correction, study)
-    poor = correction.pool.doubt > POOR_DOUBT
-    if poor and (correction.values <= 0).sum() >= ENOUGH_TRUE_FAILURES:
+    poor = correction.pool.doubt > TUNING.poor_doubt
+    if poor and (correction.values <= 0).sum() >= TUNING.enough_true_failures:
         evaluated = np.ones(len(correction.rows), dtype=bool)
         checked = WeightedSamples(correction.points, correction.weights, correction.values, evaluated)
         checked = in_own_units(checked, outcome_of(checked, gate, None))
@@ -60,7 +58,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     doubts = [messages.POOR_SURROGATE] if poor or explorer.skipped_probes else []
     low, high = log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5))
     if explorer.traced_in_many_inputs:
-        high = min(PARTLY_LEARNED * high, 1.0)
+        high = min(TUNING.partly_learned * high, 1.0)
         explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
     true_runs = study.own.joined(correction.runs)
     estimate = Estimate(
