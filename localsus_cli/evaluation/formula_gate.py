@@ -85,7 +85,7 @@ class FormulaGate(Budget, Gate):
     def inherit(self) -> Inheritance:
         return Inheritance(no_observations(self.dimension))
 
-    def adopt_recorded(self) -> Runs:
+    def adopt(self) -> Runs:
         return self.recall(np.empty((0, self.dimension)), np.empty(0))
 
     def diagnostics(self) -> list[Diagnostic]:

@@ -124,9 +124,6 @@ class PaidGate(Budget, Gate):
     def composition(self) -> Composition:
         return self._runs.interpretation.composition
 
-    def __call__(self, points: Array, purpose: str) -> Array:
-        return self.run(points, purpose).values
-
     def submit(self, points: Array, purpose: str) -> Round:
         """A run is paid for once, also where points differ only in inputs that the model isn't given."""
         physical = self._inputs.to_physical(points := self._checked(points, purpose))
@@ -148,7 +145,7 @@ class PaidGate(Budget, Gate):
     def recall(self, points: Array, values: Array) -> Runs:
         return Runs(points, values, self._runs.at(self._inputs.to_physical(points)), self._runs)
 
-    def adopt_recorded(self) -> Runs:
+    def adopt(self) -> Runs:
         positions = self._replay.passed_by()
         points = self._replay.points[positions]
         if not len(positions):

@@ -87,9 +87,10 @@ class Round:
 
 
 class LimitState(Protocol):
-    """The thin view of the gate, for a method that wants only g."""
+    """The thin view of the gate, for a sampler that keeps only g."""
 
     dimension: int
+    cap: float  # `max_calls`, or infinity
 
     @property
     def calls(self) -> int:
@@ -99,21 +100,28 @@ class LimitState(Protocol):
     def remaining(self) -> float:
         """Calls left under `max_calls`; infinite without a cap. A method never asks for more."""
 
+    @property
+    def composition(self) -> Composition:
+        """A new object whenever runs have shown that the outputs must be read otherwise."""
+
     def __call__(self, points: Array, purpose: str) -> Array:
         """g at `(n, d)` points, as one round. Several margins are each divided by their first spread."""
 
     def rescale(self) -> None:
         """Take those spreads anew from the next round."""
 
+    def observe(self, points: Array, values: Array) -> Observations: ...
+
+    def outcome(self, points: Array, values: Array) -> Outcome: ...
+
+    def inherit(self) -> Inheritance:
+        """They cost no call, and count as reused."""
+
+    def adopt_recorded(self) -> tuple[Array, Array]: ...
+
 
 class Gate(LimitState, Protocol):
     """The way to the model: points in, runs out. A point seen before costs nothing."""
-
-    cap: float  # `max_calls`, or infinity
-
-    @property
-    def composition(self) -> Composition:
-        """A new object whenever runs have shown that the outputs must be read otherwise."""
 
     def submit(self, points: Array, purpose: str) -> Round:
         """Count the calls and start the runs."""
@@ -121,20 +129,30 @@ class Gate(LimitState, Protocol):
     def collect(self, round_: Round) -> Runs:
         """Wait for them."""
 
-    def run(self, points: Array, purpose: str) -> Runs:
-        return self.collect(self.submit(points, purpose))
-
     def recall(self, points: Array, values: Array) -> Runs:
         """The runs behind samples of which a sampler has kept only g."""
 
-    def inherit(self) -> Inheritance:
-        """They cost no call, and count as reused."""
-
-    def adopt_recorded(self) -> Runs:
+    def adopt(self) -> Runs:
         """Hand over, once, the runs of an earlier start that this one has passed by.
 
         They count as calls. There are none while the replay follows the journal.
         """
+
+    def run(self, points: Array, purpose: str) -> Runs:
+        return self.collect(self.submit(points, purpose))
+
+    def __call__(self, points: Array, purpose: str) -> Array:
+        return self.run(points, purpose).values
+
+    def observe(self, points: Array, values: Array) -> Observations:
+        return self.recall(points, values).observations()
+
+    def outcome(self, points: Array, values: Array) -> Outcome:
+        return self.recall(points, values).outcome()
+
+    def adopt_recorded(self) -> tuple[Array, Array]:
+        runs = self.adopt()
+        return runs.points, runs.values
 
 
 @dataclass(frozen=True)
@@ -226,20 +244,22 @@ class Estimate:
     population: WeightedSamples | None = None  # covers the whole space, densest near failure
     predictions: Predictions | None = None
     crashed_probability: float = 0.0  # of the region where the model crashes
-    diagnostics: list[Diagnostic] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # the texts of the diagnostics
     notes: list[str] = field(default_factory=list)
+    reliable: bool = True  # whether none of them casts doubt
     criteria: list[CriterionEstimate] = field(default_factory=list)
     oracle: Callable[[Array], Outcome] | None = None  # tells the outcome anywhere, at no model call
     oracle_is_exact: bool = False  # as for a formula; else it is the surrogate
     evaluated: Evaluated | None = None  # some that failed
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
-    @property
-    def warnings(self) -> list[str]:
-        return [each.text for each in self.diagnostics]
-
-    @property
-    def reliable(self) -> bool:
-        return is_reliable(self.diagnostics)
+    def __post_init__(self) -> None:
+        """A method may also give bare `warnings` and `reliable`, which then become diagnostics."""
+        texts = {each.text for each in self.diagnostics}
+        bare = [Diagnostic("uncoded", text, not self.reliable) for text in self.warnings if text not in texts]
+        object.__setattr__(self, "diagnostics", [*self.diagnostics, *bare])
+        object.__setattr__(self, "warnings", [each.text for each in self.diagnostics])
+        object.__setattr__(self, "reliable", self.reliable and is_reliable(self.diagnostics))
 
     def warning_of(self, *diagnostics: Diagnostic) -> "Estimate":
         return replace(self, diagnostics=[*self.diagnostics, *diagnostics])

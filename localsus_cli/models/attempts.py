@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from localsus_cli.arrays import Array, Outputs
-from localsus_cli.models.contract import Gradients, Reply
+from localsus_cli.criteria.definition import Criteria
+from localsus_cli.models.contract import Evaluation, Gradients, Reply, judge
 
 
 class RunFailed(Exception):
@@ -74,3 +75,8 @@ def by_output(jacobian: Array, outputs: Outputs) -> Gradients:
         name: [next(rows) for _ in output] if isinstance(output, list) else next(rows)
         for name, output in outputs.items()
     }
+
+
+def apply_g(point: Array, outputs: Outputs, g: Criteria | None) -> Evaluation:
+    """Judge outputs that came from no run of a `Model`, as those that a person typed."""
+    return judge(Reply(outputs), point, g)

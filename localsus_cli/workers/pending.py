@@ -15,7 +15,8 @@ from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.paid_gate import Recorder
 from localsus_cli.files import free_name, write_atomically
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.contract import Evaluation, Reply, judge
+from localsus_cli.models.attempts import apply_g
+from localsus_cli.models.contract import Evaluation
 from localsus_cli.workers.pending_rows import (
     Answer,
     G,
@@ -83,14 +84,14 @@ class Worksheet:
         if not outputs:
             return Evaluation(None, 0.0, error=f"Marked as failed in {PENDING_FILE}.")
         if question.criteria == G and self._signature.returned == (G,):
-            return judge(Reply(outputs), question.physical, None)
+            return apply_g(question.physical, outputs, None)
         if (question.criteria, question.names) != (criteria.text, self._names):
             return Evaluation(UNJUDGED, 0.0, outputs)
         try:
             criteria.layout(criteria.shapes_of(outputs))
         except ValueError as error:  # a slip of the hand, whatever `on_error` says
             raise ValueError(f"g doesn't fit what was typed. {error}") from None
-        evaluation = judge(Reply(outputs), question.physical, criteria)
+        evaluation = apply_g(question.physical, outputs, criteria)
         if evaluation.g is None and self._on_error not in STAND_INS:
             raise ValueError(
                 f"{evaluation.error} If that is right, set limit_state.on_error to fail or safe."

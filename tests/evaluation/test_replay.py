@@ -45,7 +45,7 @@ class Sitting:
         assert np.allclose(self.gate(points[:, None], "test"), 2 * points)
         if not adopts:
             return []
-        adopted = self.gate.adopt_recorded()
+        adopted = self.gate.adopt()
         assert np.array_equal(adopted.values, 2 * adopted.points[:, 0])
         return adopted.points[:, 0].tolist()
 
@@ -55,7 +55,7 @@ class Sitting:
     def submit(self, batch, record):
         for row in reversed(range(len(batch.points))):  # any order of arrival will do
             self.paid.append(batch.physical[row, 0])
-            record(np.array([row]), [Reply({"g": 2 * batch.physical[row, 0]}, seconds=1.0)])
+            record(np.array([row]), [Reply({"g": 2 * batch.physical[row, 0].item()}, seconds=1.0)])
 
 
 def test_a_faithful_replay_pays_nothing_and_counts_the_same(tmp_path):

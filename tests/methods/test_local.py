@@ -136,7 +136,7 @@ def test_recorded_points_enter_the_design():
     class Resumed(FormulaGate):
         waiting = earlier
 
-        def adopt_recorded(self):
+        def adopt(self):
             points, self.waiting = self.waiting, self.waiting[:0]
             return self.recall(points, problem(points))
 

@@ -105,9 +105,9 @@ def test_crashes_apart_from_failure_are_weighed():
 def test_crashes_beyond_failure_are_told_early():
     events = []
     result, case = run("crashes just beyond failure, on_error: safe", progress=events.append, target_pf=0.01)
-    told = [event.notice for event in events].index(messages.CRASHES_BEYOND_FAILURE)
+    told = [event.notice for event in events].index(messages.CRASHES_BEYOND_FAILURE.text)
     assert max(event.calls for event in events[:told]) < 60
-    assert messages.CRASHES_BEYOND_FAILURE in result.warnings
+    assert messages.CRASHES_BEYOND_FAILURE.text in result.warnings
     assert (result.calls < 200, result.verdict) == (True, "undecided")
     assert 0.5 < crashed(result) / case.crashed < 2
 
@@ -130,7 +130,7 @@ def test_a_model_that_falls_only_far_out_is_still_found():
 
 def test_a_random_model_is_recognised():
     result, case = run("is random")
-    assert messages.RANDOM_MODEL in result.warnings
+    assert messages.RANDOM_MODEL.text in result.warnings
     assert result.calls < 250
     assert_holds(result, case.reference)
 
@@ -153,4 +153,4 @@ def test_a_hollow_between_the_runs_is_visited():
 @pytest.mark.parametrize("method", ["local", "standard"])
 def test_a_design_that_fails_at_its_medians_is_asked_about_its_sign(method):
     result = analyse({"limit_state": {"expression": "a - 2"}, "inputs": normals("a"), "method": method})
-    assert WRONG_SIGN in result.warnings
+    assert WRONG_SIGN.text in result.warnings

@@ -92,17 +92,14 @@ class _CrashesAsFailures(Gate):
     remaining = property(lambda self: self._model.remaining)
     composition = property(lambda self: self._composition)
 
-    def __call__(self, points: Array, purpose: str) -> Array:
-        return self.run(points, purpose).values
-
     def submit(self, points: Array, purpose: str) -> Round:
         return self._model.submit(points, "crashes")
 
     def collect(self, round_: Round) -> Runs:
         return self._relabelled(self._model.collect(round_))
 
-    def adopt_recorded(self) -> Runs:
-        return self._relabelled(self._model.adopt_recorded())
+    def adopt(self) -> Runs:
+        return self._relabelled(self._model.adopt())
 
     def inherit(self) -> Inheritance:
         return Inheritance(self._relabelled(self._runs).observations())

@@ -169,7 +169,7 @@ class Study:
 
     def adopt(self) -> None:
         """Learn whatever an earlier start paid for and this one has passed by."""
-        if len(runs := self.gate.adopt_recorded()):
+        if len(runs := self.gate.adopt()):
             self._take_in(self._keep(runs))
 
     def _take_in(self, runs: Observations) -> None:

@@ -176,7 +176,9 @@ def with_wider_bound(estimate: Estimate, explorer: Explorer) -> Estimate:
     if not (explorer.study.saw_failure and estimate.levels):
         return estimate
     bound = max(estimate.ci95[1], binomial_interval(0, FEWEST_SAMPLES)[1])
-    return replace(estimate, ci95=(0.0, bound), diagnostics=[messages.LOST_FAILURE.format(bound=bound)])
+    return replace(
+        estimate, ci95=(0.0, bound), warnings=[], diagnostics=[messages.LOST_FAILURE.format(bound=bound)]
+    )
 
 
 def beyond_reach(explorer: Explorer) -> Estimate:
