@@ -1,10 +1,10 @@
 """The two kinds of model, and what a run gives. Both kinds take physical values, one row per point."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -83,7 +83,8 @@ def _listed(outputs: Outputs) -> str:
     )
 
 
-class Model(ABC):
+@runtime_checkable
+class Model(Protocol):
     """A user's own model, whose every run is paid for. Picklable."""
 
     vectorized: bool  # whether one call on many points is cheaper than a call on each
@@ -91,15 +92,12 @@ class Model(ABC):
     g: Criteria | None  # those of its config, which `run` never reads; None if it returns g alone
 
     @property
-    @abstractmethod
     def returned(self) -> tuple[str, ...]:
         """The names of its outputs."""
 
-    @abstractmethod
     def run(self, points: Array, scratch: Path) -> list[Reply]:
         """Run the model at `(n, d)` points. Run folders, if it needs any, go under `scratch`."""
 
-    @abstractmethod
     def fingerprint(self) -> dict[str, str]:
         """What decides the model's outputs, by part, so that a refusal can name the part that changed."""
 

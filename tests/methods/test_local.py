@@ -83,7 +83,7 @@ def test_a_steep_mode_in_many_inputs_is_told_and_its_interval_holds():
         return np.minimum(3.3 - u[:, :15].sum(axis=1) / 15**0.5, 30 * (3.3 - u[:, 15:].sum(axis=1) / 15**0.5))
 
     result, _ = estimate("local", g, 30)
-    assert messages.PARTLY_LEARNED in result.warnings
+    assert messages.PARTLY_LEARNED in result.diagnostics
     assert result.ci95[0] < 2 * tail(3.3) < result.ci95[1]
 
 
@@ -104,7 +104,7 @@ def test_crashes_are_weighed():
 def test_a_model_that_cannot_be_learned_is_flagged_within_standards_cost():
     result, gate = estimate("local", lambda u: 0.99 - (1e5 * u[:, 0]) % 1, 2)
     assert result.status == "imprecise"
-    assert {messages.NO_SURROGATE, messages.POOR_SURROGATE} & set(result.warnings)
+    assert {messages.NO_SURROGATE, messages.POOR_SURROGATE} & set(result.diagnostics)
     assert result.ci95[0] < 0.01 < result.ci95[1]
     assert gate.calls <= 2800
 
@@ -119,7 +119,7 @@ def test_skipped_probes_are_admitted_even_if_the_surrogate_ends_up_good(monkeypa
     monkeypatch.setattr(TUNING, "doubt_beyond_probing", -1.0)
     result, gate = estimate("local", lambda u: 3 - u[:, 0], 4)
     assert "probes" not in gate.calls_by_purpose
-    assert messages.POOR_SURROGATE in result.warnings
+    assert messages.POOR_SURROGATE in result.diagnostics
 
 
 def test_failure_too_rare_to_estimate_is_cheaply_bounded():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.methods.contract import Gate, Predictions
+from localsus_cli.methods.contract import LimitState, Predictions
 from localsus_cli.methods.published.approximation import Approximation, Design, Prediction
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.sampling.subset import OutOfCalls
@@ -17,7 +17,7 @@ FINAL_FIX = "final_fix"
 
 
 class Refiner:
-    def __init__(self, limit_state: Gate, settings: PublishedSettings) -> None:
+    def __init__(self, limit_state: LimitState, settings: PublishedSettings) -> None:
         self.limit_state = limit_state
         self.settings = settings
         self.design = Design(limit_state.dimension)
@@ -28,8 +28,7 @@ class Refiner:
 
     def evaluate(self, points: Array, purpose: str) -> Array:
         """True values, in one round."""
-        adopted = self.limit_state.adopt_recorded()
-        self._learn(adopted.points, adopted.values)
+        self._learn(*self.limit_state.adopt_recorded())
         unknown = points[~self.design.evaluated(points)]
         if len(unknown) > self.limit_state.remaining:
             raise OutOfCalls

@@ -8,7 +8,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import Outcome
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, ProgressCallback
+from localsus_cli.methods.contract import Estimate, LimitState, MethodSettings, ProgressCallback
 from localsus_cli.methods.published.fixes import LevelFix
 from localsus_cli.methods.published.refiner import Refiner
 from localsus_cli.methods.published.settings import PublishedSettings
@@ -55,7 +55,7 @@ class PublishedResponse(ModelResponse):
 
 
 def run_published(
-    limit_state: Gate,
+    limit_state: LimitState,
     settings: MethodSettings,
     published: PublishedSettings,
     generator: np.random.Generator,
@@ -92,5 +92,5 @@ def oracle_of_outputs(refiner: Refiner) -> Callable[[Array], Outcome] | None:
         return None
     true = design.evaluated(design.points)
     learner = SystemLearner(limit_state.composition, limit_state.dimension)
-    learner.add(limit_state.recall(design.points[true], design.values[true]).observations(), typical=False)
+    learner.add(limit_state.observe(design.points[true], design.values[true]), typical=False)
     return learner.surrogate.outcome if learner.surrogate else None
