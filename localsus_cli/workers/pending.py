@@ -117,6 +117,8 @@ class Worksheet:
             self._wanted.append(id_)
         raise Handed
 
+    evaluate = submit  # its released name
+
     def wait(self, until: Callable[[], bool]) -> None:
         """Nothing is ever under way: a round is either in the journal or with the user."""
 
