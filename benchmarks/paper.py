@@ -15,9 +15,9 @@ from benchmarks.pages import update_page
 from localsus_cli.cli.output.bench_grid import run_cases
 from localsus_cli.errors import LocalsusError
 from localsus_cli.files import write_atomically
-from localsus_cli.insights.figures import Record
 from localsus_cli.reports.csv_tables import sweep_table
 from localsus_cli.reports.plots.studies import sweep_plot
+from localsus_cli.reports.report import Report
 from localsus_cli.studies.bench_grid import DIMENSION, EXAMPLE, plan_sweep
 
 ROOT = Path(__file__).parent.parent
@@ -31,19 +31,17 @@ class Study:
     folder: Path
     full: bool
     workers: int
-    reports: dict[str, Record] = field(default_factory=dict)
+    reports: dict[str, Report] = field(default_factory=dict)
 
-    def run(self, fixed: dict[str, object], lists: dict[str, list[object]], repeats: int) -> list[Record]:
+    def run(self, fixed: dict[str, object], lists: dict[str, list[object]], repeats: int) -> list[Report]:
         repeats = cases.REPEATS if self.full else repeats
         settings = {"method": "published", "repeats": repeats, "workers": self.workers, **fixed}
         folder = self.folder / f"{repeats}-repeats"
         reports = run_cases(plan_sweep(settings, lists, folder), folder, quiet=False)
         for report in reports:
             # The first repeats of a longer run are the same runs, so the table lists only the longest.
-            name = Path(report["config"]["output"]).name
-            self.reports[name] = max(
-                self.reports.get(name, report), report, key=lambda kept: len(kept["runs"])
-            )
+            name = Path(report.config["output"]).name
+            self.reports[name] = max(self.reports.get(name, report), report, key=lambda kept: len(kept.runs))
         return reports
 
     def compare(self, rows: list[cases.PaperRow], repeats: int) -> list[tables.Comparison]:

@@ -7,8 +7,8 @@ from statistics import fmean, stdev
 
 from benchmarks.pages import markdown_table
 from benchmarks.paper_cases import PaperRow
-from localsus_cli.insights.figures import Record
 from localsus_cli.methods.published import refiner
+from localsus_cli.reports.report import Report
 
 PURPOSES = (
     refiner.START,
@@ -23,8 +23,8 @@ PURPOSES = (
 @dataclass(frozen=True)
 class Comparison:
     paper: PaperRow
-    published: Record
-    standard: Record
+    published: Report
+    standard: Report
 
 
 def probability(value: float) -> str:
@@ -32,25 +32,25 @@ def probability(value: float) -> str:
     return f"{value:.1e}".replace("e-0", "e-")
 
 
-def estimates(report: Record) -> list[float]:
+def estimates(report: Report) -> list[float]:
     """A repeat that reached no failure counts as zero."""
-    return [run["pf"] or 0.0 for run in report["runs"]]
+    return [run.pf or 0.0 for run in report.runs]
 
 
-def problem(report: Record) -> str:
-    config = report["config"]
-    name = f"`{config['limit_state']['benchmark']}`, d = {report['dimension']}"
+def problem(report: Report) -> str:
+    config = report.config
+    name = f"`{config['limit_state']['benchmark']}`, d = {report.dimension}"
     name += f", p0 = {config['p0']}" if config["p0"] != 0.1 else ""
     return name + (f", N = {config['samples_per_level']}" if config["samples_per_level"] != 1000 else "")
 
 
-def calls(report: Record) -> str:
-    return f"{report['summary']['calls_mean']:.0f}"
+def calls(report: Report) -> str:
+    return f"{report.summary.calls_mean:.0f}"
 
 
-def ratio(report: Record) -> str:
+def ratio(report: Report) -> str:
     """The mean over the reference, with its standard error."""
-    ratios = [pf / report["summary"]["reference"] for pf in estimates(report)]
+    ratios = [pf / report.config["reference"] for pf in estimates(report)]
     digits = 2 if fmean(ratios) >= 0.1 else 3
     return f"{fmean(ratios):.{digits}f} ± {stdev(ratios) / math.sqrt(len(ratios)):.{digits}f}"
 
@@ -82,20 +82,20 @@ def comparison_table(comparisons: Sequence[Comparison]) -> str:
     return markdown_table(header, rows)
 
 
-def purpose_table(reports: Sequence[Record]) -> str:
-    def mean_calls(report: Record, purpose: str) -> str:
-        return f"{fmean(run['calls_by_purpose'].get(purpose, 0) for run in report['runs']):.0f}"
+def purpose_table(reports: Sequence[Report]) -> str:
+    def mean_calls(report: Report, purpose: str) -> str:
+        return f"{fmean(run.calls_by_purpose.get(purpose, 0) for run in report.runs):.0f}"
 
     rows = [[problem(report), *(mean_calls(report, purpose) for purpose in PURPOSES)] for report in reports]
     return markdown_table(["Problem", *(f"`{purpose}`" for purpose in PURPOSES)], rows)
 
 
-def quadratic_table(reports: Sequence[Record]) -> str:
+def quadratic_table(reports: Sequence[Report]) -> str:
     rows = [[problem(report), calls(report), ratio(report)] for report in reports]
     return markdown_table(["Problem", "Calls", "Mean / reference"], rows)
 
 
-def experiment_table(pairs: dict[str, list[Record]]) -> str:
+def experiment_table(pairs: dict[str, list[Report]]) -> str:
     header = [
         "Set-up",
         "True values only: mean / reference",

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 _PACKAGE = "localsus_cli."
@@ -130,7 +130,9 @@ MOVED = {
     "reports.plots.studies": "reports.curve_plot reports.sweep_plot",
     "reports.plots.style": "reports.charts",
     "reports.repeat": "reports.record",
-    "reports.result": "reports.combine",
+    "reports.report": "reports.result",
+    "reports.result": "reports.combine reports.result",
+    "records": "insights.figures reports.record",
     "reports.status": "reports.running",
     "reports.text.explanations": "reports.explanations reports.wording",
     "reports.text.numerals": "reports.numerals reports.wording",
@@ -161,6 +163,7 @@ MOVED = {
     "workers.pool": "evaluation.pool evaluation.runners",
     "workers.processes": "evaluation.callables evaluation.child",
 }
+_ON_RECORDS = tuple(_PACKAGE + name for name in ("cli.output", "insights", "reports", "studies"))
 RENAMED = {
     "Crew": "Workers",
     "FinishedRepeats": "StoredAnswers",
@@ -170,6 +173,7 @@ RENAMED = {
     "Tenure": "FolderLock",
     "Troubles": "ModelFaults",
     "Workplace": "HeldFolder",
+    "assemble_result": "assemble",
     "occupy": "hold",
 }
 
@@ -215,8 +219,15 @@ def _look_up(module: ModuleType, homes: list[str], name: str) -> Any:
         for names in map(vars, map(import_module, homes)):
             for known in (RENAMED.get(name, name), name):
                 if known in names:
-                    return names[known]
+                    return _as_released(names[known])
     raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+
+def _as_released(found: Any) -> Any:
+    """Results were plain records then."""
+    if isinstance(found, FunctionType) and found.__module__.startswith(_ON_RECORDS):
+        return import_module(f"{_PACKAGE}reports.formats").on_records(found)
+    return found
 
 
 def install() -> None:

@@ -20,10 +20,14 @@ class Target:
     beta: float
 
     @classmethod
+    def at(cls, beta: float) -> Self:
+        return cls(math.erfc(beta / math.sqrt(2)) / 2, beta)
+
+    @classmethod
     def of(cls, beta: float | None, pf: float | None) -> Self | None:
         """From the one that is given, which keeps its digits."""
         if beta is not None:
-            return cls(math.erfc(beta / math.sqrt(2)) / 2, beta)
+            return cls.at(beta)
         return None if pf is None else cls(pf, 0.0 - NormalDist().inv_cdf(pf))
 
 

@@ -15,7 +15,7 @@ from localsus_cli.cli.output.terminal import plain, show, write_result
 from localsus_cli.errors import ConfigError
 
 if TYPE_CHECKING:
-    from localsus_cli.insights.figures import Record
+    from localsus_cli.reports.status import StatusFile
 
 
 _MOST_REPEATS_SHOWN = 20
@@ -64,7 +64,7 @@ def _show_finished(folder: Path, html: bool, as_json: bool) -> None:
 
         page = write_page(read_result(folder), folder)
     with contextlib.suppress(ConfigError):  # a report alone can be read too, without its units
-        variables = None if as_json else read_result(folder).variables
+        variables = None if as_json else read_result(folder).typed_evidence.inputs.by_name
     present(read_report(folder), folder, page, as_json=as_json, variables=variables)
 
 
@@ -83,9 +83,10 @@ def _show_curve(folder: Path, html: bool, as_json: bool) -> bool:
 
 
 def _show_unfinished(
-    folder: Path, state: str, lines: list[tuple[str, str]], details: "Record", html: bool, as_json: bool
+    folder: Path, state: str, lines: list[tuple[str, str]], details: object, html: bool, as_json: bool
 ) -> None:
     from localsus_cli.cli.output.summary import labelled
+    from localsus_cli.records import to_record
     from localsus_cli.reports.files import report_json
 
     if html:
@@ -93,15 +94,15 @@ def _show_unfinished(
 
         lines = [*lines, ("Page", str(write_progress_page(lines, state, folder)))]
     if as_json:
-        write_result(report_json({"state": state, **details}))
+        write_result(report_json({"state": state, **to_record(details)}))
     else:
         show(plain(f"{folder}: {state}", "bold"), "", labelled(lines))
 
 
-def _state(status: "Record") -> str:
+def _state(status: "StatusFile") -> str:
     """Of another host's process, only the age of its last update is known."""
-    gone = status["host"] == socket.gethostname() and not _is_alive(status["pid"])
-    return "stopped" if status["stopped"] or gone else "running"
+    gone = status.host == socket.gethostname() and not _is_alive(status.pid)
+    return "stopped" if status.stopped or gone else "running"
 
 
 def _is_alive(pid: int) -> bool:
@@ -112,23 +113,19 @@ def _is_alive(pid: int) -> bool:
     return True
 
 
-def _status_lines(status: "Record") -> list[tuple[str, str]]:
+def _status_lines(status: "StatusFile") -> list[tuple[str, str]]:
     from localsus_cli.reports.text.numerals import duration
     from localsus_cli.reports.text.wording import progress_line
 
-    repeats = sorted(status["repeats"], key=lambda repeat: repeat["finished"])
-    lines = [("Calls", f"{sum(repeat['calls'] for repeat in repeats):,} so far")]
-    if status["total_repeats"] > 1:
-        done = sum(repeat["finished"] for repeat in repeats)
-        lines.append(("Repeats", f"{done} of {status['total_repeats']} finished"))
-    lines += [
-        (f"Repeat {repeat['repeat']}", progress_line(repeat)) for repeat in repeats[:_MOST_REPEATS_SHOWN]
-    ]
-    lines += [
-        (label, status[key]) for label, key in (("Notice", "notice"), ("Cause", "stopped")) if status[key]
-    ]
-    age = duration(max(0.0, time.time() - status["updated"]))
-    lines.append(("Updated", f"{age} ago, by process {status['pid']} on {status['host']}"))
+    repeats = sorted(status.repeats, key=lambda repeat: repeat.finished)
+    lines = [("Calls", f"{sum(repeat.calls for repeat in repeats):,} so far")]
+    if status.total_repeats > 1:
+        done = sum(repeat.finished for repeat in repeats)
+        lines.append(("Repeats", f"{done} of {status.total_repeats} finished"))
+    lines += [(f"Repeat {repeat.repeat}", progress_line(repeat)) for repeat in repeats[:_MOST_REPEATS_SHOWN]]
+    lines += [(label, text) for label, text in (("Notice", status.notice), ("Cause", status.stopped)) if text]
+    age = duration(max(0.0, time.time() - status.updated))
+    lines.append(("Updated", f"{age} ago, by process {status.pid} on {status.host}"))
     if _state(status) == "stopped":
         lines.append(("Next", "the same command resumes it"))
     return lines
@@ -139,5 +136,5 @@ def _job_state(job: Path) -> str:
     from localsus_cli.reports.text.wording import progress_line
 
     if status := read_status(job):
-        return ": ".join([_state(status), *map(progress_line, status["repeats"])])
+        return ": ".join([_state(status), *map(progress_line, status.repeats)])
     return "finished" if (job / REPORT_FILE).exists() else "not begun"

@@ -7,6 +7,7 @@ from pathlib import Path
 from localsus_cli.config.build import build_signature
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, EarlierRuns, gather
 from localsus_cli.evaluation.journal.format import JOURNAL_FILE
 from localsus_cli.evaluation.journal.writing import Journal
@@ -29,7 +30,7 @@ from localsus_cli.reports.status import STATUS_FILE
 MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
 
 
-def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[str]:
+def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[Diagnostic]:
     """For what a config asks for and its analysis doesn't heed."""
     method, unread, warnings = config.method, unread_keys(config.method), []
     # A config that was loaded from a report names every key, so only a changed value shows a wish there.
@@ -38,19 +39,32 @@ def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[str]:
         is_stated or config.target_cov != Config.model_fields["target_cov"].default
     ):
         warnings.append(
-            f"target_cov doesn't apply to method: {method}, whose precision is set by samples_per_level and "
-            "repeats. Raise those, or use method: local."
+            Diagnostic(
+                "key-unused",
+                f"target_cov doesn't apply to method: {method}, whose precision is set by "
+                "samples_per_level and repeats. Raise those, or use method: local.",
+            )
         )
     if "stop_at_verdict" in unread and config.stop_at_verdict:
         warnings.append(
-            f"stop_at_verdict doesn't apply to method: {method}. Use {_readers('stop_at_verdict')}."
+            Diagnostic(
+                "key-unused",
+                f"stop_at_verdict doesn't apply to method: {method}. Use {_readers('stop_at_verdict')}.",
+            )
         )
     wishes = {"probes": config.probes is not None, "gradient": getattr(config.limit_state, "gradient", False)}
     warnings += [
-        f"{key} applies to method: {_readers(key)} only." for key in wishes if wishes[key] and key in unread
+        Diagnostic("key-unused", f"{key} applies to method: {_readers(key)} only.")
+        for key in wishes
+        if wishes[key] and key in unread
     ]
     if criteria and (names := criteria.left_out_of_system()):
-        warnings.append(f"system doesn't name {', '.join(names)}, so a failure there doesn't count in P_F.")
+        warnings.append(
+            Diagnostic(
+                "criterion-left-out",
+                f"system doesn't name {', '.join(names)}, so a failure there doesn't count in P_F.",
+            )
+        )
     return warnings
 
 
@@ -65,7 +79,7 @@ class Job:
     folder: Path
     repeats: Sequence[int]
     progress: EventCallback | None
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
     fingerprint: dict[str, str] = field(default_factory=dict)
     journal_folder: Path | None = None  # if it is not that of the reports, as in a sweep
 
@@ -107,7 +121,10 @@ class Job:
     def _run_formula(self, formula: Formula, held: HeldFolder) -> list[RepeatRecords]:
         if self.config.cluster:
             self.warnings.append(
-                "cluster: was not used, since a benchmark or an expression costs less to run here."
+                Diagnostic(
+                    "key-unused",
+                    "cluster: was not used, since a benchmark or an expression costs less to run here.",
+                )
             )
         if self.config.earlier_runs:
             self.warnings.append(NOT_FOR_FORMULAS)
@@ -137,7 +154,7 @@ class Job:
             finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
             stored = {index: each for index in self.repeats if not fresh and (each := finished.load(index))}
             for index, each in stored.items():
-                tracker.update(index, calls=each.run["calls"], rounds=each.run["rounds"], finished=True)
+                tracker.update(index, calls=each.run.calls, rounds=each.run.rounds, finished=True)
             waiting = [index for index in self.repeats if index not in stored]
             repeats = PaidRepeats(
                 self.config,
@@ -185,7 +202,10 @@ class Job:
             )
         if damaged := journal.damaged_lines:
             self.warnings.append(
-                f"Skipped {len(damaged)} unreadable lines of {journal.path}, from line {damaged[0]}."
+                Diagnostic(
+                    "journal-damaged",
+                    f"Skipped {len(damaged)} unreadable lines of {journal.path}, from line {damaged[0]}.",
+                )
             )
 
     def _report(self, records: list[RepeatRecords], lock: FolderLock) -> Result:

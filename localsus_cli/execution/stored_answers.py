@@ -13,8 +13,9 @@ from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.runs import Run
 from localsus_cli.files import write_atomically
-from localsus_cli.insights.figures import Record
+from localsus_cli.records import Record, to_record
 from localsus_cli.reports.files import REPORT_FILE, read_record, read_result, writing_to
+from localsus_cli.reports.formats import parse
 from localsus_cli.reports.result import RepeatRecords, Result
 
 ANSWERS_FOLDER = "answers"
@@ -50,7 +51,7 @@ class StoredAnswers:
             stored = read_record(self._path(repeat), ANSWER_VERSION)
             bases = zip([self._paid, *self._offers], [stored, *stored["earlier_runs"]], strict=True)
             if all(runs.begin_with(basis) for runs, basis in bases):
-                return RepeatRecords(stored["run"], stored["evidence"])
+                return parse(RepeatRecords, stored)
         except (ConfigError, KeyError, TypeError, ValueError):
             pass  # the journal can give it again
         return None
@@ -72,9 +73,9 @@ class StoredAnswers:
         basis = {"schema_version": ANSWER_VERSION, **self._paid.basis(failed), "earlier_runs": earlier}
         with writing_to(self._journal.path.parent):
             for each in records:
-                stored = {**basis, "run": each.run, "evidence": each.evidence}
+                stored = basis | to_record(each)
                 write_atomically(
-                    self._path(each.run["repeat"], question), json.dumps(stored, separators=(",", ":"))
+                    self._path(each.run.repeat, question), json.dumps(stored, separators=(",", ":"))
                 )
 
     def _path(self, repeat: int, question: str = "") -> Path:
@@ -96,10 +97,10 @@ class StoredAnswers:
             result = read_result(folder)
             if not _was_written_with(journal, result):
                 return
-            examined = {entry["repeat"]: entry for entry in result.evidence["repeats"]}
-            records = [RepeatRecords(run, examined.get(run["repeat"])) for run in result.report["runs"]]
+            examined = {entry.repeat: entry for entry in result.typed_evidence.repeats}
+            records = [RepeatRecords(run, examined.get(run.repeat)) for run in result.typed_report.runs]
             finished = cls(journal, result.report["config"])
-            paths = [finished._path(each.run["repeat"], header["first_question"]) for each in records]
+            paths = [finished._path(each.run.repeat, header["first_question"]) for each in records]
         except (ConfigError, KeyError, TypeError, AttributeError):
             return  # it was unfinished, or its report is damaged
         if not all(path.exists() for path in paths):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
+from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.inputs.cautions import extrapolation_warnings, standing_warnings
 from localsus_cli.inputs.dependence import conditioning
 from localsus_cli.inputs.dependence.copulas import Copula, Dependence
@@ -118,11 +119,16 @@ class Inputs:
         return list(self._summaries)
 
     @cached_property
-    def warnings(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         """What may be a slip in the config, or may make P_F wrong."""
-        return [*self._slips, *(warning for each in self.variables for warning in standing_warnings(each))]
+        slips = [Diagnostic("input-slip", text) for text in self._slips]
+        return [*slips, *(warning for each in self.variables for warning in standing_warnings(each))]
 
-    def extrapolation_warnings(self, failure_points: Array, weights: Array) -> list[str]:
+    @property
+    def warnings(self) -> list[str]:
+        return texts(self.diagnostics)
+
+    def extrapolation_warnings(self, failure_points: Array, weights: Array) -> list[Diagnostic]:
         """For fitted inputs whose failures, given in standard normal space, lie far beyond their data."""
         fitted = [variable for variable in self.variables if variable.sample]
         if not fitted or not weights.any():

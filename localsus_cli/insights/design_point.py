@@ -7,18 +7,16 @@ its own error. Where that error is large, as at a jump, a run that really failed
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from localsus_cli.arrays import Array, Mask
+from localsus_cli.insights.evidence import Source
 from localsus_cli.insights.figures import reliability_index
 from localsus_cli.insights.modes import Mode, all_fail, unit
 from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure
 from localsus_cli.insights.weighting import distinct
 from localsus_cli.methods.contract import Estimate, WeightedSamples
-
-Source = Literal["evaluated", "predicted", "inferred"]
 
 _FEW_INPUTS = 5  # up to here some run lies near the point
 _AS_LIKELY = 0.3  # in squared distance: 86% of the density

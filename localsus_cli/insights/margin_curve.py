@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from localsus_cli.insights.figures import Record
+from localsus_cli.insights.evidence import MarginCurve
+from localsus_cli.insights.findings import Margin
 from localsus_cli.methods.contract import WeightedSamples
 
 _POINTS = 60
 _TAIL_SAMPLES = 5  # the curve ends where fewer lie below it
 
 
-def trace_margin(population: WeightedSamples) -> Record | None:
+def trace_margin(population: WeightedSamples) -> MarginCurve | None:
     """One repeat's curve, at points evenly spaced in log probability."""
     order = np.argsort(population.values, kind="stable")
     values, cumulative = population.values[order], np.cumsum(population.weights[order])
@@ -28,26 +29,26 @@ def trace_margin(population: WeightedSamples) -> Record | None:
     if (failing := float(population.weights[population.values <= 0].sum())) and values[rows[-1]] >= 0:
         curve[0.0] = failing
     thresholds = sorted(curve)
-    return {"c": thresholds, "probability": [min(1.0, curve[c]) for c in thresholds]}
+    return MarginCurve(c=thresholds, probability=[min(1.0, curve[c]) for c in thresholds])
 
 
-def pool_margins(curves: Sequence[Record], pf: float | None) -> Record | None:
+def pool_margins(curves: Sequence[MarginCurve], pf: float | None) -> Margin | None:
     """The mean curve where all have one, scaled to pass through the reported P_F."""
     if not curves:
         return None
-    low, high = max(curve["c"][0] for curve in curves), min(curve["c"][-1] for curve in curves)
-    thresholds = np.unique(np.concatenate([curve["c"] for curve in curves]))
+    low, high = max(curve.c[0] for curve in curves), min(curve.c[-1] for curve in curves)
+    thresholds = np.unique(np.concatenate([curve.c for curve in curves]))
     thresholds = thresholds[(low <= thresholds) & (thresholds <= high)]
     if len(thresholds) < 2:
         return None
     kept = np.union1d(thresholds[:: len(curves)], thresholds[(thresholds == 0) | (thresholds == high)])
-    logs = [np.interp(kept, curve["c"], np.log(curve["probability"])) for curve in curves]
+    logs = [np.interp(kept, curve.c, np.log(curve.probability)) for curve in curves]
     mean = np.exp(logs).mean(axis=0)
     at_zero = mean[kept == 0]
     if pf is not None and len(at_zero) and at_zero[0] < 1:
         above = pf + (mean - at_zero) * (1 - pf) / (1 - at_zero)
         mean = np.where(kept < 0, mean * pf / at_zero, above)
-    return {"c": kept.tolist(), "probability": mean.tolist(), "tenfold": _tenfold(kept, mean, pf)}
+    return Margin(c=kept.tolist(), probability=mean.tolist(), tenfold=_tenfold(kept, mean, pf))
 
 
 def _tenfold(thresholds: np.ndarray, probabilities: np.ndarray, pf: float | None) -> float | None:

@@ -1,25 +1,30 @@
 """Whether the design meets its target."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Literal
 
-from localsus_cli.insights.figures import Record
+from localsus_cli.diagnostics import Diagnostic, is_reliable
+from localsus_cli.methods.contract import Status
 from localsus_cli.question import Target
+from localsus_cli.records import Inline
+
+Verdict = Literal["meets", "fails", "undecided"]
 
 
-def judge(summary: Record, runs: Sequence[Record], config: Record) -> Record:
-    """The keys that a target adds to the summary; none without one."""
-    if not (target := Target.of(config.get("target_beta"), config.get("target_pf"))):
-        return {}
-    low, high = summary["ci95"]
-    # A flag means that P_F may be higher than it seems, so it stands in the way of `meets` alone.
-    trusted = summary["status"] != "imprecise" and all(map(_is_reliable, runs))
-    return {
-        "verdict": "fails" if low > target.pf else "meets" if high <= target.pf and trusted else "undecided",
-        "target_pf": target.pf,
-        "target_beta": target.beta,
-    }
+class Judgement(Inline):
+    verdict: Verdict
+    target_pf: float
+    target_beta: float
+
+    @property
+    def target(self) -> Target:
+        return Target(self.target_pf, self.target_beta)
 
 
-def _is_reliable(run: Record) -> bool:
-    """A record that doesn't say is trusted only if nothing in it warns."""
-    return run.get("reliable", not run["warnings"])
+def judge(
+    target: Target, status: Status, ci95: Sequence[float], diagnostics: Iterable[Diagnostic]
+) -> Judgement:
+    # A doubt means that P_F may be higher than it seems, so it stands in the way of `meets` alone.
+    meets = ci95[1] <= target.pf and status != "imprecise" and is_reliable(diagnostics)
+    verdict: Verdict = "fails" if ci95[0] > target.pf else "meets" if meets else "undecided"
+    return Judgement(verdict=verdict, target_pf=target.pf, target_beta=target.beta)

@@ -5,9 +5,12 @@ import io
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from localsus_cli.insights.figures import Record
+from localsus_cli.insights.evidence import Evidence
+from localsus_cli.insights.findings import RepeatReport
 from localsus_cli.insights.pooling import failure_evidence
 from localsus_cli.methods.registry import METHODS
+from localsus_cli.records import Record
+from localsus_cli.reports.report import Report
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -31,45 +34,45 @@ def csv_text(header: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
     return output.getvalue()
 
 
-def runs_table(runs: Sequence[Record]) -> str:
-    purposes = list(dict.fromkeys(purpose for run in runs for purpose in run["calls_by_purpose"]))
+def runs_table(runs: Sequence[RepeatReport]) -> str:
+    purposes = list(dict.fromkeys(purpose for run in runs for purpose in run.calls_by_purpose))
     rows = [
         {
-            **{key: run[key] for key in ("repeat", "seed", "status", "pf")},
-            "ci95_low": run["ci95"][0],
-            "ci95_high": run["ci95"][1],
-            **{key: run[key] for key in ("cov", "beta", "calls", "rounds", "failed_calls")},
-            "crashed_probability": run["crashed_probability"],
-            "levels": len(run["levels"]),
-            **{f"calls_{purpose}": run["calls_by_purpose"].get(purpose, 0) for purpose in purposes},
-            **{f"seconds_{part}": seconds for part, seconds in run["seconds"].items()},
-            "reused": run.get("reused", 0),
+            **{key: getattr(run, key) for key in ("repeat", "seed", "status", "pf")},
+            "ci95_low": run.ci95[0],
+            "ci95_high": run.ci95[1],
+            **{key: getattr(run, key) for key in ("cov", "beta", "calls", "rounds", "failed_calls")},
+            "crashed_probability": run.crashed_probability,
+            "levels": len(run.levels),
+            **{f"calls_{purpose}": run.calls_by_purpose.get(purpose, 0) for purpose in purposes},
+            **{f"seconds_{part}": seconds for part, seconds in run.seconds.items()},
+            "reused": run.reused,
         }
         for run in runs
     ]
     return csv_text(list(rows[0]), (row.values() for row in rows))
 
 
-def levels_table(runs: Sequence[Record]) -> str:
+def levels_table(runs: Sequence[RepeatReport]) -> str:
     keys = ("threshold", "probability", "acceptance_rate", "calls")
     rows = (
-        [run["repeat"], index, *(level[key] for key in keys)]
+        [run.repeat, index, *(getattr(level, key) for key in keys)]
         for run in runs
-        for index, level in enumerate(run["levels"], 1)
+        for index, level in enumerate(run.levels, 1)
     )
     return csv_text(["repeat", "level", *keys], rows)
 
 
-def failures_table(report: Record, evidence: Record) -> str:
-    names = evidence["inputs"]["names"]
+def failures_table(report: Report, evidence: Evidence) -> str:
+    names = evidence.inputs.names
     header = ["repeat", "probability", "source", "g"]
     while set(header) & set(names):  # the user's inputs keep their names
         header = [f"{column}_" if column in names else column for column in header]
-    examined, shares = failure_evidence(evidence, report["runs"])
+    examined, shares = failure_evidence(evidence, report.runs)
     rows = (
-        [entry["repeat"], report["summary"]["pf"] * repeat_share * share, *sample]
+        [entry.repeat, (report.summary.pf or 0.0) * repeat_share * share, *sample]
         for entry, repeat_share in zip(examined, shares.tolist(), strict=True)
-        for share, *sample in entry["failures"]["samples"]
+        for share, *sample in (entry.failures.samples if entry.failures else ())
     )
     return csv_text(header + names, rows)
 
@@ -87,28 +90,28 @@ def used_settings(config: Record) -> Record:
     }
 
 
-def varied_keys(reports: Sequence[Record]) -> list[str]:
+def varied_keys(reports: Sequence[Report]) -> list[str]:
     """The settings that take more than one value among the cases that use them."""
     values = defaultdict(set)
     for report in reports:
-        for key, value in used_settings(report["config"]).items():
+        for key, value in used_settings(report.config).items():
             values[key].add(value)
     return [key for key in values if len(values[key]) > 1]
 
 
-def sweep_table(reports: Sequence[Record]) -> str:
+def sweep_table(reports: Sequence[Report]) -> str:
     keys = dict.fromkeys([*ALWAYS_LISTED, *varied_keys(reports)])
     rows = []
     for report in reports:
-        settings, reference = used_settings(report["config"]), report["summary"]["reference"]
+        settings, reference = used_settings(report.config), report.config["reference"]
         rows += [
             {
                 **{key: settings.get(key) for key in keys},
-                **{key: run[key] for key in ("seed", "repeat", "status", "pf", "cov")},
+                **{key: getattr(run, key) for key in ("seed", "repeat", "status", "pf", "cov")},
                 "reference": reference,
-                "relative_error": None if run["pf"] is None else run["pf"] / reference - 1,
-                **{key: run[key] for key in ("calls", "rounds")},
+                "relative_error": None if run.pf is None else run.pf / reference - 1,
+                **{key: getattr(run, key) for key in ("calls", "rounds")},
             }
-            for run in report["runs"]
+            for run in report.runs
         ]
     return csv_text(list(rows[0]), (row.values() for row in rows))

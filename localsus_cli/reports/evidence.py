@@ -7,9 +7,21 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.insights.design_point import DesignPoint, design_points
-from localsus_cli.insights.figures import Record, finite, listed
+from localsus_cli.insights.evidence import (
+    Failures,
+    InputsEvidence,
+    Range,
+    RepeatEvidence,
+    Sample,
+    SeenMode,
+    SeenMoments,
+    SeenPredictions,
+    SeenRun,
+)
+from localsus_cli.insights.figures import finite, listed
 from localsus_cli.insights.importance import measure_moments
 from localsus_cli.insights.margin_curve import trace_margin
 from localsus_cli.insights.modes import modes_by_criteria
@@ -28,41 +40,45 @@ _FEWEST_EXPORTED_SAMPLES = 50
 _MOST_PREDICTIONS = 500
 
 
-def describe_mode(found: DesignPoint, estimate: Estimate, inputs: "Inputs") -> Record:
+def describe_mode(found: DesignPoint, estimate: Estimate, inputs: "Inputs") -> SeenMode:
     mode, point, names = found.mode, found.point, [criterion.name for criterion in estimate.criteria]
+
+    def seen(place: Array, outcome: Outcome, row: int) -> SeenRun:
+        return SeenRun(
+            beta=float(np.linalg.norm(place)),
+            point=listed(inputs.to_physical(place)),
+            g=finite(outcome.g[row]),
+            margins=dict(zip(names, listed(outcome.margins[row]), strict=False)),
+            outputs={name: _output(values[row]) for name, values in outcome.outputs.items()},
+        )
+
     there, run = None, None
     if found.on_oracle and estimate.oracle:
-        there = _describe_outcome(estimate.oracle(point[None]), 0, names)
+        there = seen(point, estimate.oracle(point[None]), 0)
     elif estimate.evaluated and found.run is not None:
-        place = estimate.evaluated.points[found.run]
-        outcome = _describe_outcome(estimate.evaluated.outcome, found.run, names)
+        run = seen(place := estimate.evaluated.points[found.run], estimate.evaluated.outcome, found.run)
         if np.array_equal(place, point):
-            there = outcome
-        else:
-            run = {
-                "beta": float(np.linalg.norm(place)),
-                "point": listed(inputs.to_physical(place)),
-                **outcome,
-            }
-    return {
-        "share": float(mode.share),
-        "criteria": [names[index] for index in mode.criteria],
-        "beta": float(np.linalg.norm(point)),
-        "reach": float(np.linalg.norm(mode.point)),
-        "surrounds": mode.surrounds,
-        "centre": listed(mode.centre),
-        "point": listed(inputs.to_physical(point)),
-        "normal_scores": listed(inputs.correlated_normals(point[None])[0]),
-        "fields": _field_ranges(point if found.searched else mode.centre, inputs),
-        "source": found.source,
-        "searched": found.searched,
-        **(there or dict.fromkeys(("g", "margins", "outputs"))),
-        "nearest_run": run,
-    }
+            there, run = run, None
+    return SeenMode(
+        share=float(mode.share),
+        criteria=[names[index] for index in mode.criteria],
+        beta=float(np.linalg.norm(point)),
+        reach=float(np.linalg.norm(mode.point)),
+        surrounds=mode.surrounds,
+        centre=listed(mode.centre),
+        point=listed(inputs.to_physical(point)),
+        normal_scores=listed(inputs.correlated_normals(point[None])[0]),
+        fields=_field_ranges(point if found.searched else mode.centre, inputs),
+        source=found.source,
+        searched=found.searched,
+        g=there.g if there else None,
+        margins=there.margins if there else None,
+        outputs=there.outputs if there else None,
+        nearest_run=run,
+    )
 
 
-def _field_ranges(point: Array, inputs: "Inputs") -> Record:
-    """The lowest and the highest normal score among each field's points."""
+def _field_ranges(point: Array, inputs: "Inputs") -> dict[str, list[float]]:
     normals = inputs.correlated_normals(point[None])
     ranges = {}
     for variable in inputs.variables:
@@ -72,78 +88,69 @@ def _field_ranges(point: Array, inputs: "Inputs") -> Record:
     return ranges
 
 
-def _describe_outcome(outcome: Outcome, row: int, names: list[str]) -> Record:
-    return {
-        "g": finite(outcome.g[row]),
-        "margins": dict(zip(names, listed(outcome.margins[row]), strict=False)),
-        "outputs": {name: _output(values[row]) for name, values in outcome.outputs.items()},
-    }
-
-
-def _output(value: Array) -> Record | float | None:
-    """A vector is given by its range."""
+def _output(value: Array) -> Range | float | None:
     if not np.ndim(value):
         return finite(float(value))
     known = value[np.isfinite(value)]
-    return {"min": float(known.min()), "max": float(known.max())} if len(known) else None
+    return Range(min=float(known.min()), max=float(known.max())) if len(known) else None
 
 
-def describe_inputs(inputs: "Inputs") -> Record:
-    return {
-        "names": inputs.names,
-        "random_names": inputs.random_names,
-        "correlated": not inputs.dependence.is_independent,
-        "parent_stds": listed(inputs.score_stds),
-        "fields": {each.name: inputs.groups[each.name] for each in inputs.variables if each.field},
-        "fingerprint": inputs.fingerprint(),
-        "variables": [vars(variable) for variable in inputs.describe()],
-    }
+def describe_inputs(inputs: "Inputs") -> InputsEvidence:
+    return InputsEvidence(
+        names=inputs.names,
+        random_names=inputs.random_names,
+        correlated=not inputs.dependence.is_independent,
+        parent_stds=listed(inputs.score_stds),
+        fields={each.name: inputs.groups[each.name] for each in inputs.variables if each.field},
+        fingerprint=inputs.fingerprint(),
+        variables=inputs.describe(),
+    )
 
 
-def examine(repeat: Repeat, inputs: "Inputs") -> Record:
+def examine(repeat: Repeat, inputs: "Inputs") -> RepeatEvidence:
     estimate = repeat.estimate
     population, failures = estimate.population, estimate.failures
     failures = distinct(failures) if failures and estimate.pf and failures.weights.any() else None
-    return {
-        "repeat": int(repeat.repeat),
-        "finished": date.today().isoformat(),
-        "margin": population and trace_margin(population),
-        "margin_predicted": population is not None and not population.evaluated.all(),
-        "predictions": estimate.predictions and _list_predictions(estimate.predictions),
-        "warnings": _beyond_data(failures, inputs) if failures else [],
-        "failures": failures and _examine_failures(failures, estimate, inputs),
-    }
+    return RepeatEvidence(
+        repeat=int(repeat.repeat),
+        finished=date.today().isoformat(),
+        margin=trace_margin(population) if population else None,
+        margin_predicted=population is not None and not population.evaluated.all(),
+        predictions=_list_predictions(estimate.predictions) if estimate.predictions else None,
+        diagnostics=_beyond_data(failures, inputs) if failures else [],
+        failures=_examine_failures(failures, estimate, inputs) if failures else None,
+    )
 
 
-def _beyond_data(failures: WeightedSamples, inputs: "Inputs") -> list[str]:
+def _beyond_data(failures: WeightedSamples, inputs: "Inputs") -> list[Diagnostic]:
     few = subsample(failures, _MOST_EXPORTED_SAMPLES)
     return inputs.extrapolation_warnings(few.points, few.weights)
 
 
-def _examine_failures(failures: WeightedSamples, estimate: Estimate, inputs: "Inputs") -> Record:
+def _examine_failures(failures: WeightedSamples, estimate: Estimate, inputs: "Inputs") -> Failures:
     analysed = subsample(failures, max(500, _MOST_ANALYSED_VALUES // inputs.dimension))
     shares = analysed.weights / analysed.weights.sum()
     moments = measure_moments(inputs.correlated_normals(analysed.points), shares)
     scores = inputs.scores(analysed.points, shares)
     points = design_points(modes_by_criteria(analysed, estimate.population), estimate)
-    return {
-        "predicted_share": float(np.average(~failures.evaluated, weights=failures.weights)),
-        "moments": {
-            "mean": listed(moments.mean),
-            "square": listed(moments.square),
-            "count": moments.count,
-            "independent": independent_count(analysed),
-        },
-        "mean_scores": listed(shares @ scores.mean),
-        "std_scores": listed(shares @ scores.std),
-        "mean_errors": listed(standard_errors(analysed, scores.mean)),
-        "std_errors": listed(standard_errors(analysed, scores.std)),
-        "modes": [describe_mode(point, estimate, inputs) for point in points],
-        "samples": _export_samples(failures, inputs),
-    }
+    return Failures(
+        predicted_share=float(np.average(~failures.evaluated, weights=failures.weights)),
+        moments=SeenMoments(
+            mean=listed(moments.mean),
+            square=listed(moments.square),
+            count=moments.count,
+            independent=independent_count(analysed),
+        ),
+        mean_scores=listed(shares @ scores.mean),
+        std_scores=listed(shares @ scores.std),
+        mean_errors=listed(standard_errors(analysed, scores.mean)),
+        std_errors=listed(standard_errors(analysed, scores.std)),
+        modes=[describe_mode(point, estimate, inputs) for point in points],
+        samples=_export_samples(failures, inputs),
+    )
 
 
-def _export_samples(failures: WeightedSamples, inputs: "Inputs") -> list[list[object]]:
+def _export_samples(failures: WeightedSamples, inputs: "Inputs") -> list[Sample]:
     """Rows of share, source, g and the physical values. Predicted samples don't crowd out evaluated ones."""
     most = _MOST_EXPORTED_VALUES // len(inputs.names)
     most = min(max(most, _FEWEST_EXPORTED_SAMPLES), _MOST_EXPORTED_SAMPLES)
@@ -151,7 +158,7 @@ def _export_samples(failures: WeightedSamples, inputs: "Inputs") -> list[list[ob
     total = failures.weights[failing].sum()
     kinds = {"evaluated": failing & failures.evaluated, "predicted": failing & ~failures.evaluated}
     kinds = {source: mask for source, mask in kinds.items() if mask.any()}
-    rows: list[list[object]] = []
+    rows: list[Sample] = []
     for source, mask in kinds.items():
         kept = subsample(
             take(failures, np.flatnonzero(mask), failures.weights[mask] / total), most // len(kinds)
@@ -164,7 +171,9 @@ def _export_samples(failures: WeightedSamples, inputs: "Inputs") -> list[list[ob
     return rows
 
 
-def _list_predictions(predictions: Predictions) -> Record:
+def _list_predictions(predictions: Predictions) -> SeenPredictions:
     columns = vars(predictions)
     known = np.isfinite(list(columns.values())).all(axis=0)
-    return {name: values[known][-_MOST_PREDICTIONS:].tolist() for name, values in columns.items()}
+    return SeenPredictions(
+        **{name: each[known][-_MOST_PREDICTIONS:].tolist() for name, each in columns.items()}
+    )

@@ -9,10 +9,12 @@ from pathlib import Path
 
 from localsus_cli.errors import ConfigError
 from localsus_cli.files import sync_folder, write_atomically
-from localsus_cli.insights.figures import Record
+from localsus_cli.records import Record, to_record
 from localsus_cli.reports.csv_tables import failures_table, levels_table, runs_table
-from localsus_cli.reports.result import SCHEMA_VERSION, Result
-from localsus_cli.reports.status import STATUS_FILE, STATUS_VERSION
+from localsus_cli.reports.formats import parse
+from localsus_cli.reports.report import SCHEMA_VERSION
+from localsus_cli.reports.result import Result
+from localsus_cli.reports.status import STATUS_FILE, STATUS_VERSION, StatusFile
 from localsus_cli.text import decode_text
 
 REPORT_FILE = "report.json"
@@ -25,17 +27,17 @@ _READY_FOLDER = ".reports"
 _REMEDY = "Run the analysis again to rewrite it; recorded evaluations are not paid for twice."
 
 
-def report_json(report: Record | list[Record]) -> str:
-    return json.dumps(report, indent=2, allow_nan=False) + "\n"
+def report_json(report: object) -> str:
+    return json.dumps(report, default=to_record, indent=2, allow_nan=False) + "\n"
 
 
 def write_reports(result: Result, folder: Path) -> None:
     """Write every report but the page, and mark the analysis in `folder` as finished."""
-    runs = result.report["runs"]
+    runs = result.typed_report.runs
     contents = {
         RUNS_FILE: runs_table(runs),
         LEVELS_FILE: levels_table(runs),
-        FAILURES_FILE: failures_table(result.report, result.evidence),
+        FAILURES_FILE: failures_table(result.typed_report, result.typed_evidence),
         EVIDENCE_FILE: json.dumps(result.evidence, separators=(",", ":"), allow_nan=False),
         REPORT_FILE: report_json(result.report),
     }
@@ -83,13 +85,13 @@ def writing_to(folder: Path) -> Iterator[None]:
         ) from error
 
 
-def read_record(path: Path, newest_version: int) -> Record:
+def read_record(path: Path, newest_version: int, remedy: str = _REMEDY) -> Record:
     try:
         record = json.loads(decode_text(path.read_bytes()))
     except FileNotFoundError:
-        raise ConfigError(f"{path} is missing. {_REMEDY}") from None
+        raise ConfigError(f"{path} is missing. {remedy}") from None
     except (ValueError, RecursionError) as error:
-        raise ConfigError(f"{path} is not valid JSON ({error}). {_REMEDY}") from None
+        raise ConfigError(f"{path} is not valid JSON ({error}). {remedy}") from None
     if not isinstance(record, dict) or not isinstance(record.get("schema_version"), int):
         raise ConfigError(f"{path} was not written by localsus: it has no schema_version.")
     if record["schema_version"] > newest_version:
@@ -104,9 +106,9 @@ def read_report(folder: Path) -> Record:
     return read_record(current_file(folder, REPORT_FILE), SCHEMA_VERSION)
 
 
-def read_status(folder: Path) -> Record | None:
+def read_status(folder: Path) -> StatusFile | None:
     try:
-        return read_record(folder / STATUS_FILE, STATUS_VERSION)
+        return parse(StatusFile, read_record(folder / STATUS_FILE, STATUS_VERSION))
     except ConfigError:
         if (folder / STATUS_FILE).exists():
             raise

@@ -2,14 +2,18 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError
 from localsus_cli.files import job_folders
-from localsus_cli.insights.figures import Record
+from localsus_cli.insights.findings import RepeatReport
+from localsus_cli.records import Record
 from localsus_cli.reports.files import REPORT_FILE, is_finished, output_folder, read_result
 from localsus_cli.reports.repeat import EXAMINED_REPEATS
-from localsus_cli.reports.result import Result, assemble_result, name_repeats
+from localsus_cli.reports.result import Result, assemble, name_repeats
 from localsus_cli.text import quoted
 
 # These say where and how often a repeat runs, not what it gives.
@@ -20,6 +24,7 @@ _FREE_FINGERPRINTS = ("g", "server")  # the config holds both
 # A job whose config lacks a key ran as it does at one of these values.
 _NEUTRAL: tuple[object, ...] = (None, [], "any", "pearson", "gaussian")
 _MISSING = "Missing from this report: "
+_INDEX = attrgetter("repeat")
 
 
 def find_jobs(paths: Sequence[Path]) -> list[Path]:
@@ -39,21 +44,23 @@ def merge_jobs(folders: Sequence[Path], output: Path) -> Result:
     _refuse_other_configs(jobs)
     _refuse_other_inputs(jobs)
     _refuse_doubles(jobs)
-    results = sorted((result for _, result in jobs), key=lambda result: result.report["runs"][0]["repeat"])
-    runs = sorted((run for result in results for run in result.report["runs"]), key=_index)
-    planned = max(runs[-1]["repeat"] + 1, *(result.report["config"]["repeats"] for result in results))
-    examined = sorted((entry for result in results for entry in result.evidence["repeats"]), key=_index)
-    warnings = [
-        text for result in results for text in result.evidence["warnings"] if not text.startswith(_MISSING)
-    ]
+    results = sorted((result for _, result in jobs), key=lambda result: result.typed_report.runs[0].repeat)
+    runs = sorted((run for result in results for run in result.typed_report.runs), key=_INDEX)
+    planned = max(runs[-1].repeat + 1, *(result.typed_report.config["repeats"] for result in results))
+    examined = sorted((entry for result in results for entry in result.typed_evidence.repeats), key=_INDEX)
+    given = (each for result in results for each in result.typed_evidence.diagnostics)
+    warnings = [each for each in given if not each.text.startswith(_MISSING)]
     fullest = max(results, key=lambda result: len(result.evidence["inputs"]))  # an older release knew less
-    evidence = {
-        **fullest.evidence,
-        "warnings": [*dict.fromkeys(warnings), *_name_missing(runs, planned, unfinished)],
-        "repeats": examined[:EXAMINED_REPEATS],
-    }
-    config = {**fullest.report["config"], "repeats": planned, "output": str(output)}
-    return assemble_result(config, runs, evidence)
+    evidence = replace(
+        fullest.typed_evidence,
+        diagnostics=[
+            *{each.text: each for each in warnings}.values(),
+            *_name_missing(runs, planned, unfinished),
+        ],
+        repeats=examined[:EXAMINED_REPEATS],
+    )
+    config = {**fullest.typed_report.config, "repeats": planned, "output": str(output)}
+    return assemble(config, runs, evidence)
 
 
 def _how_to_merge_values(folders: Sequence[Path]) -> str | None:
@@ -64,24 +71,20 @@ def _how_to_merge_values(folders: Sequence[Path]) -> str | None:
     return f"These hold a sweep, whose values are merged one by one: localsus merge {alike}"
 
 
-def _index(record: Record) -> int:
-    return record["repeat"]
-
-
-def _name_missing(runs: Sequence[Record], planned: int, unfinished: list[str]) -> list[str]:
-    warnings = []
-    if missing := set(range(planned)) - set(map(_index, runs)):
-        warnings.append(
-            f"{_MISSING}{name_repeats(list(missing), most=None)}, of {planned} planned. "
+def _name_missing(runs: Sequence[RepeatReport], planned: int, unfinished: list[str]) -> list[Diagnostic]:
+    gaps = []
+    if missing := set(range(planned)) - set(map(_INDEX, runs)):
+        gaps.append(
+            f"{name_repeats(list(missing), most=None)}, of {planned} planned. "
             "Run each missing one with --repeat-index, and merge again."
         )
     if unfinished:
-        warnings.append(f"{_MISSING}{', '.join(unfinished)}, where the analysis has not finished.")
-    return warnings
+        gaps.append(f"{', '.join(unfinished)}, where the analysis has not finished.")
+    return [Diagnostic("repeats-missing", _MISSING + gap) for gap in gaps]
 
 
 def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
-    configs = [result.report["config"] for _, result in jobs]
+    configs = [result.typed_report.config for _, result in jobs]
     follows_workers = all(config["batch_size"] == config["workers"] for config in configs)
     free = [*_FREE_KEYS, *(["batch_size"] if follows_workers else [])]
     first_folder, first = jobs[0]
@@ -94,7 +97,7 @@ def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
                     f"The jobs ran different configs: {key} is {quoted(expected.get(key))} in {first_folder} "
                     f"but {quoted(found.get(key))} in {folder}. Merge only the jobs of one config and seed."
                 )
-        parts = dict(result.evidence["model"].items() ^ first.evidence["model"].items())
+        parts = dict(result.typed_evidence.model.items() ^ first.typed_evidence.model.items())
         if changed := sorted(parts.keys() - set(_FREE_FINGERPRINTS)):
             raise ConfigError(
                 f"The jobs in {first_folder} and {folder} ran different models. Changed: "
@@ -104,7 +107,7 @@ def _refuse_other_configs(jobs: Sequence[tuple[Path, Result]]) -> None:
 
 def _refuse_other_inputs(jobs: Sequence[tuple[Path, Result]]) -> None:
     """One config gives other inputs once a file that it names is edited."""
-    homes = {result.evidence["inputs"].get("fingerprint"): str(folder) for folder, result in jobs}
+    homes = {result.typed_evidence.inputs.fingerprint: str(folder) for folder, result in jobs}
     homes.pop(None, None)
     if len(homes) > 1:
         raise ConfigError(
@@ -121,10 +124,10 @@ def _agree(key: str, one: Record, other: Record) -> bool:
 
 
 def _settings(result: Result, free: Sequence[str]) -> Record:
-    config = {key: value for key, value in result.report["config"].items() if key not in free}
+    config = {key: value for key, value in result.typed_report.config.items() if key not in free}
     model = config["limit_state"]
     config["limit_state"] = {key: value for key, value in model.items() if key not in _FREE_MODEL_KEYS}
-    return {**_flatten(config), "the order of the inputs": result.evidence["inputs"]["names"]}
+    return {**_flatten(config), "the order of the inputs": result.typed_evidence.inputs.names}
 
 
 def _flatten(mapping: Record, prefix: str = "") -> Record:
@@ -137,7 +140,7 @@ def _flatten(mapping: Record, prefix: str = "") -> Record:
 def _refuse_doubles(jobs: Sequence[tuple[Path, Result]]) -> None:
     homes: dict[int, Path] = {}
     for folder, result in jobs:
-        for repeat in map(_index, result.report["runs"]):
+        for repeat in map(_INDEX, result.typed_report.runs):
             if repeat in homes:
                 raise ConfigError(
                     f"Found repeat {repeat} twice, in {homes[repeat]} and in {folder}. "

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from localsus_cli.insights.figures import Z95, Record, finite, reliability_index
+from localsus_cli.insights.figures import Z95, finite, reliability_index
+from localsus_cli.insights.findings import Entry, Level, RepeatCriterion, RepeatReport, SurrogateScore
 from localsus_cli.methods.contract import CriterionEstimate, Estimate, Predictions
 
 EXAMINED_REPEATS = 10  # insights come from the samples of the first repeats only
@@ -30,54 +31,52 @@ class Repeat:
         return replace(self, estimate=replace(self.estimate, failures=None, population=None, oracle=None))
 
 
-def record_run(repeat: Repeat) -> Record:
+def record_run(repeat: Repeat) -> RepeatReport:
     estimate = repeat.estimate
-    return {
-        "seed": int(repeat.seed),
-        "repeat": int(repeat.repeat),
-        "status": estimate.status,
-        "pf": finite(estimate.pf),
-        "ci95": [float(bound) for bound in estimate.ci95],
-        "cov": finite(estimate.cov),
-        "beta": reliability_index(estimate.pf),
-        "calls": int(repeat.calls),
-        "reused": int(repeat.reused),
-        "rounds": int(repeat.rounds),
-        "failed_calls": int(repeat.failed_calls),
-        "crashed_probability": float(estimate.crashed_probability),
-        "levels": [
-            {
-                "threshold": finite(level.threshold),
-                "probability": finite(level.probability),
-                "acceptance_rate": finite(level.acceptance_rate),
-                "calls": int(level.calls),
-            }
+    return RepeatReport(
+        seed=int(repeat.seed),
+        repeat=int(repeat.repeat),
+        status=estimate.status,
+        pf=finite(estimate.pf),
+        ci95=[float(bound) for bound in estimate.ci95],
+        cov=finite(estimate.cov),
+        beta=reliability_index(estimate.pf),
+        calls=int(repeat.calls),
+        reused=int(repeat.reused),
+        rounds=int(repeat.rounds),
+        failed_calls=int(repeat.failed_calls),
+        crashed_probability=float(estimate.crashed_probability),
+        levels=[
+            Level(
+                threshold=finite(level.threshold),
+                probability=finite(level.probability),
+                acceptance_rate=finite(level.acceptance_rate),
+                calls=int(level.calls),
+            )
             for level in estimate.levels
         ],
-        "calls_by_purpose": {purpose: int(calls) for purpose, calls in repeat.calls_by_purpose.items()},
-        "seconds": {"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)},
-        "surrogate": _score_surrogate(estimate.predictions),
-        "criteria": list(map(_record_criterion, estimate.criteria)),
-        "reliable": bool(estimate.reliable),
-        "warnings": list(estimate.warnings),
-        "notes": list(repeat.notes),
-    }
+        calls_by_purpose={purpose: int(calls) for purpose, calls in repeat.calls_by_purpose.items()},
+        seconds={"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)},
+        surrogate=_score_surrogate(estimate.predictions),
+        criteria=list(map(_record_criterion, estimate.criteria)),
+        diagnostics=estimate.diagnostics,
+        notes=list(repeat.notes),
+    )
 
 
-def _record_criterion(criterion: CriterionEstimate) -> Record:
-    entries = criterion.entries
-    return {
-        "name": criterion.name,
-        "pf": finite(criterion.pf),
-        "ci95": [float(bound) for bound in criterion.ci95],
-        "cov": finite(criterion.cov),
-        "share": finite(criterion.share),
-        "entries": entries
-        and [{"index": index, "share": min(share, 1.0)} for index, share in entries.items()],
-    }
+def _record_criterion(criterion: CriterionEstimate) -> RepeatCriterion:
+    entries = [Entry(index=i, share=min(share, 1.0)) for i, share in (criterion.entries or {}).items()]
+    return RepeatCriterion(
+        name=criterion.name,
+        pf=finite(criterion.pf),
+        ci95=[float(bound) for bound in criterion.ci95],
+        cov=finite(criterion.cov),
+        share=finite(criterion.share),
+        entries=None if criterion.entries is None else entries,
+    )
 
 
-def _score_surrogate(predictions: Predictions | None) -> Record | None:
+def _score_surrogate(predictions: Predictions | None) -> SurrogateScore | None:
     """How the surrogate did on points that it had not seen. A crashed run has no g to compare with."""
     if predictions is None:
         return None
@@ -86,10 +85,10 @@ def _score_surrogate(predictions: Predictions | None) -> Record | None:
         return None
     mean, std, truth = predictions.mean[known], predictions.std[known], predictions.truth[known]
     errors = np.abs(mean - truth)
-    return {
-        "points": len(errors),
-        "coverage95": float(np.mean(errors <= Z95 * std)),
-        "median_error": finite(float(np.median(errors))),
-        "rmse": finite(math.hypot(*errors) / math.sqrt(len(errors))),
-        "sign_mistakes": int(np.sum((mean <= 0) != (truth <= 0))),
-    }
+    return SurrogateScore(
+        points=len(errors),
+        coverage95=float(np.mean(errors <= Z95 * std)),
+        median_error=finite(float(np.median(errors))),
+        rmse=finite(math.hypot(*errors) / math.sqrt(len(errors))),
+        sign_mistakes=int(np.sum((mean <= 0) != (truth <= 0))),
+    )

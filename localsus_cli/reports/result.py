@@ -1,94 +1,106 @@
 """The result of an analysis, from any number of independent repeats. The Python API returns it."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import zip_longest
 from statistics import fmean, median, stdev
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
+from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.insights.averaging import average_estimates, pool_criteria
-from localsus_cli.insights.figures import Record, finite, reliability_index
+from localsus_cli.insights.evidence import Evidence, RepeatEvidence
+from localsus_cli.insights.figures import finite, reliability_index
+from localsus_cli.insights.findings import RepeatReport, SurrogateScore
 from localsus_cli.insights.pooling import pool_insights
 from localsus_cli.insights.verdict import judge
 from localsus_cli.methods.contract import Status
+from localsus_cli.question import Target
+from localsus_cli.records import Record, to_record
 from localsus_cli.reports.evidence import describe_inputs, examine
+from localsus_cli.reports.formats import parse
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat, record_run
+from localsus_cli.reports.report import SCHEMA_VERSION, Accuracy, Report, Scatter, Summary
 from localsus_cli.version import __version__
 
 if TYPE_CHECKING:
     from localsus_cli.inputs.joint import Inputs
 
 
-_NUMBER = re.compile(r"\d+(?:[.,]\d+)*(?:e[-+]?\d+)?")
-
-SCHEMA_VERSION = 1
-
-
-def summarise(runs: Sequence[Record], reference: float | None) -> Record:
-    reached = [run for run in runs if run["pf"] is not None]
+def summarise(runs: Sequence[RepeatReport], reference: float | None) -> Summary:
+    reached = [run for run in runs if run.pf is not None]
     pf, ci95, cov = average_estimates(runs)
-    complete = all(run["status"] == "ok" for run in runs)
-    summary: Record = {
-        "status": "not-reached" if pf is None else "ok" if complete else "imprecise",
-        "pf": pf,
-        "ci95": ci95,
-        "cov": cov,
-        "beta": reliability_index(pf),
-        "beta_ci95": [reliability_index(bound) for bound in reversed(ci95)],
-        "calls_mean": fmean(run["calls"] for run in runs),
-        "calls_total": sum(run["calls"] for run in runs),
-        "reused": sum(run.get("reused", 0) for run in runs),
-        "rounds_mean": fmean(run["rounds"] for run in runs),
-        "failed_calls": sum(run["failed_calls"] for run in runs),
-        "crashed_probability": fmean(run["crashed_probability"] for run in reached or runs),
-        "surrogate": _pool_surrogates([run["surrogate"] for run in runs if run["surrogate"]]),
-    }
-    if len(runs) > 1:
-        summary["pf_std"] = stdev(run["pf"] for run in reached) if len(reached) > 1 else None
-    if reference:
-        # A repeat without an estimate has missed all of the reference.
-        errors = [(run["pf"] or 0.0) / reference - 1 for run in runs]
-        summary["reference"] = reference
-        summary["relative_error"] = None if pf is None else finite(pf / reference - 1)
-        summary["relative_rmse"] = None if pf is None else finite(math.hypot(*errors) / math.sqrt(len(runs)))
-    return summary
+    pf_std = stdev(run.pf or 0.0 for run in reached) if len(reached) > 1 else None
+    return Summary(
+        status="not-reached"
+        if pf is None
+        else "ok"
+        if {run.status for run in runs} == {"ok"}
+        else "imprecise",
+        pf=pf,
+        ci95=ci95,
+        cov=cov,
+        beta=reliability_index(pf),
+        beta_ci95=[reliability_index(bound) for bound in reversed(ci95)],
+        calls_mean=fmean(run.calls for run in runs),
+        calls_total=sum(run.calls for run in runs),
+        reused=sum(run.reused for run in runs),
+        rounds_mean=fmean(run.rounds for run in runs),
+        failed_calls=sum(run.failed_calls for run in runs),
+        crashed_probability=fmean(run.crashed_probability for run in reached or runs),
+        surrogate=_pool_surrogates([run.surrogate for run in runs if run.surrogate]),
+        scatter=Scatter(pf_std=pf_std) if len(runs) > 1 else None,
+        accuracy=_accuracy(runs, pf, reference) if reference else None,
+    )
 
 
-def _pool_surrogates(scores: Sequence[Record]) -> Record | None:
+def _accuracy(runs: Sequence[RepeatReport], pf: float | None, reference: float) -> Accuracy:
+    # A repeat without an estimate has missed all of the reference.
+    errors = [(run.pf or 0.0) / reference - 1 for run in runs]
+    return Accuracy(
+        reference=reference,
+        relative_error=None if pf is None else finite(pf / reference - 1),
+        relative_rmse=None if pf is None else finite(math.hypot(*errors) / math.sqrt(len(runs))),
+    )
+
+
+def _pool_surrogates(scores: Sequence[SurrogateScore]) -> SurrogateScore | None:
     if not scores:
         return None
-    counts = [score["points"] for score in scores]
-    norms = [(score["rmse"] or 0.0) * math.sqrt(score["points"]) for score in scores]
-    return {
-        "points": sum(counts),
-        "coverage95": fmean([score["coverage95"] for score in scores], counts),
-        "median_error": median(score["median_error"] or 0.0 for score in scores),
-        "rmse": finite(math.hypot(*norms) / math.sqrt(sum(counts))),
-        "sign_mistakes": sum(score["sign_mistakes"] for score in scores),
-    }
+    counts = [score.points for score in scores]
+    norms = [(score.rmse or 0.0) * math.sqrt(score.points) for score in scores]
+    return SurrogateScore(
+        points=sum(counts),
+        coverage95=fmean([score.coverage95 for score in scores], counts),
+        median_error=median(score.median_error or 0.0 for score in scores),
+        rmse=finite(math.hypot(*norms) / math.sqrt(sum(counts))),
+        sign_mistakes=sum(score.sign_mistakes for score in scores),
+    )
 
 
-def collect_warnings(runs: Sequence[Record], summary: Record, on_error: str | None) -> list[str]:
+def collect_warnings(
+    runs: Sequence[RepeatReport], summary: Summary, on_error: str | None
+) -> list[Diagnostic]:
     warnings = []
-    missed = [run["repeat"] for run in runs if run["pf"] is None]
+    missed = [run.repeat for run in runs if run.pf is None]
     if 0 < len(missed) < len(runs):
-        warnings.append(
+        text = (
             f"{len(missed)} of {len(runs)} repeats did not reach failure ({name_repeats(missed)}). "
             "P_F is the mean of the others, and its interval allows for any value up to the bounds of these. "
             "Raise max_calls or samples_per_level."
         )
-    if summary["failed_calls"]:
-        warnings.append(_crash_warning(summary, on_error))
-    return warnings + distinct_sentences(runs, "warnings")
+        warnings.append(Diagnostic("repeats-not-reached", text))
+    if summary.failed_calls:
+        warnings.append(Diagnostic("crashes", _crash_warning(summary, on_error)))
+    return warnings + once_each({run.repeat: run.diagnostics for run in runs})
 
 
-def _crash_warning(summary: Record, on_error: str | None) -> str:
-    crashes = f"{summary['failed_calls']} of {summary['calls_total']} model calls crashed"
-    crashed, pf = summary["crashed_probability"], summary["pf"]
+def _crash_warning(summary: Summary, on_error: str | None) -> str:
+    crashes = f"{summary.failed_calls} of {summary.calls_total} model calls crashed"
+    crashed, pf = summary.crashed_probability, summary.pf
     if on_error == "safe" and not crashed:
         return f"{crashes} and were counted as safe. To see what rests on that, run with on_error: fail."
     if on_error == "safe":
@@ -100,15 +112,16 @@ def _crash_warning(summary: Record, on_error: str | None) -> str:
     return f"{crashes} and were counted as failures{share}."
 
 
-def distinct_sentences(runs: Sequence[Record], key: str) -> list[str]:
-    """Sentences that differ only in their figures are one, shown as its first repeat gave it."""
-    kinds: dict[str, list[tuple[int, str]]] = {}
-    for run in runs:
-        for text in dict.fromkeys(run.get(key, ())):
-            kinds.setdefault(_NUMBER.sub("#", text), []).append((run["repeat"], text))
-    if len(runs) == 1:
-        return [text for kind in kinds.values() for _, text in kind]
-    return [f"{kind[0][1]} ({name_repeats([repeat for repeat, _ in kind])})" for kind in kinds.values()]
+def once_each(by_repeat: Mapping[int, Iterable[Diagnostic]]) -> list[Diagnostic]:
+    """Those of one kind are one, shown as its first repeat gave it."""
+    kinds: dict[object, list[tuple[int, Diagnostic]]] = {}
+    for repeat, diagnostics in by_repeat.items():
+        for each in dict.fromkeys(diagnostics):
+            kinds.setdefault((each.kind, each.casts_doubt), []).append((repeat, each))
+    if len(by_repeat) == 1:
+        return [each for kind in kinds.values() for _, each in kind]
+    named = ((kind[0][1], name_repeats([repeat for repeat, _ in kind])) for kind in kinds.values())
+    return [replace(first, text=f"{first.text} ({repeats})") for first, repeats in named]
 
 
 def name_repeats(repeats: Sequence[int], most: int | None = 8) -> str:
@@ -130,6 +143,14 @@ def name_repeats(repeats: Sequence[int], most: int | None = 8) -> str:
 class Result:
     report: Record  # the content of report.json
     evidence: Record  # the content of evidence.json: what merging and the plots need besides
+
+    @cached_property
+    def typed_report(self) -> Report:
+        return parse(Report, self.report)
+
+    @cached_property
+    def typed_evidence(self) -> Evidence:
+        return parse(Evidence, self.evidence)
 
     @property
     def status(self) -> Status:
@@ -169,6 +190,11 @@ class Result:
         return self.report["warnings"]
 
     @property
+    def diagnostics(self) -> list[Diagnostic]:
+        """The warnings, each with its `code`, its `text` and whether it `casts_doubt`."""
+        return self.typed_report.diagnostics
+
+    @property
     def variables(self) -> dict[str, Record]:
         """Each input as it was understood, by name."""
         return {variable["name"]: variable for variable in self.evidence["inputs"]["variables"]}
@@ -179,21 +205,22 @@ class Result:
 
 @dataclass(frozen=True)
 class RepeatRecords:
-    """All that a report needs of one repeat, as plain JSON."""
+    """All that a report needs of one repeat."""
 
-    run: Record
-    evidence: Record | None  # None beyond the first `EXAMINED_REPEATS`
+    run: RepeatReport
+    evidence: RepeatEvidence | None  # None beyond the first `EXAMINED_REPEATS`
 
 
 def build_result(
     config: Record,
     inputs: "Inputs",
     repeats: Iterable[Repeat],
-    warnings: Sequence[str] = (),
+    warnings: Sequence[Diagnostic | str] = (),
     fingerprint: Mapping[str, str] | None = None,
 ) -> Result:
     """`config` is resolved, `warnings` belong to no single repeat, and `fingerprint` is the model's."""
-    return result_from(config, inputs, record_repeats(repeats, inputs), warnings, fingerprint)
+    coded = [Diagnostic("uncoded", each) if isinstance(each, str) else each for each in warnings]
+    return result_from(config, inputs, record_repeats(repeats, inputs), coded, fingerprint)
 
 
 def record_repeats(repeats: Iterable[Repeat], inputs: "Inputs") -> list[RepeatRecords]:
@@ -207,46 +234,54 @@ def result_from(
     config: Record,
     inputs: "Inputs",
     records: Iterable[RepeatRecords],
-    warnings: Sequence[str] = (),
+    warnings: Sequence[Diagnostic] = (),
     fingerprint: Mapping[str, str] | None = None,
 ) -> Result:
-    ordered = sorted(records, key=lambda each: each.run["repeat"])
+    ordered = sorted(records, key=lambda each: each.run.repeat)
     examined = [each.evidence for each in ordered[:EXAMINED_REPEATS] if each.evidence]
-    evidence = {
-        "schema_version": SCHEMA_VERSION,
-        "warnings": list(dict.fromkeys([*inputs.warnings, *warnings])),
-        "model": dict(fingerprint or {}),
-        "inputs": describe_inputs(inputs),
-        "repeats": examined,
-    }
-    return assemble_result(config, [each.run for each in ordered], evidence)
+    evidence = Evidence(
+        schema_version=SCHEMA_VERSION,
+        diagnostics=list(dict.fromkeys([*inputs.diagnostics, *warnings])),
+        model=dict(fingerprint or {}),
+        inputs=describe_inputs(inputs),
+        repeats=examined,
+    )
+    return assemble(config, [each.run for each in ordered], evidence)
 
 
-def assemble_result(config: Record, runs: list[Record], evidence: Record) -> Result:
-    """Works from stored records alone, so that merged jobs give the report of one job."""
-    summary = summarise(runs, config.get("reference"))
-    summary |= judge(summary, runs, config)
-    on_error = config["limit_state"].get("on_error")
-    crashed = summary["crashed_probability"] if on_error == "fail" else 0.0
-    warnings = evidence["warnings"] + collect_warnings(runs, summary, on_error)
-    warnings += distinct_sentences(evidence["repeats"], "warnings")
-    insights = pool_insights(evidence, runs, summary["pf"], crashed)
+def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Result:
+    """Works from what is stored alone, so that merged jobs give the report of one job."""
+    summary, on_error = summarise(runs, config.get("reference")), config["limit_state"].get("on_error")
+    diagnostics = evidence.diagnostics + collect_warnings(runs, summary, on_error)
+    diagnostics += once_each({entry.repeat: entry.diagnostics for entry in evidence.repeats})
+    notes = once_each({run.repeat: [Diagnostic("", note) for note in run.notes] for run in runs})
+    insights = pool_insights(evidence, runs, summary.pf, summary.crashed_probability * (on_error == "fail"))
     if _mixes_units(config["limit_state"]):
-        insights["margin"] = None
-        insights["rests_on_surrogate"] = [name for name in insights["rests_on_surrogate"] if name != "margin"]
-    report = {
-        "schema_version": SCHEMA_VERSION,
-        "localsus_version": __version__,
-        "summary": summary,
-        "warnings": list(dict.fromkeys(warnings)),
-        "notes": distinct_sentences(runs, "notes"),
-        "criteria": pool_criteria(runs),
-        "dimension": len(evidence["inputs"]["random_names"]),
-        "config": config,
-        "insights": insights,
-        "runs": runs,
-    }
-    return Result(report, evidence)
+        resting = [name for name in insights.rests_on_surrogate if name != "margin"]
+        insights = replace(insights, margin=None, rests_on_surrogate=resting)
+    report = Report(
+        schema_version=SCHEMA_VERSION,
+        localsus_version=__version__,
+        summary=summary,
+        diagnostics=list(dict.fromkeys(diagnostics)),
+        notes=texts(notes),
+        criteria=pool_criteria(runs),
+        dimension=len(evidence.inputs.random_names),
+        config=config,
+        insights=insights,
+        runs=runs,
+    )
+    return Result(to_record(judged(report)), to_record(evidence))
+
+
+def judged(report: Report) -> Report:
+    """With the verdict that follows from its interval and its diagnostics."""
+    target, summary = (
+        Target.of(report.config.get("target_beta"), report.config.get("target_pf")),
+        report.summary,
+    )
+    judgement = judge(target, summary.status, summary.ci95, report.diagnostics) if target else None
+    return replace(report, summary=replace(summary, judgement=judgement))
 
 
 def _mixes_units(limit_state: Record) -> bool:

@@ -6,12 +6,13 @@ import os
 import socket
 import time
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from localsus_cli.files import write_atomically
 from localsus_cli.insights.figures import finite
 from localsus_cli.methods.contract import Progress
+from localsus_cli.records import Typed, to_record
 
 STATUS_FILE = "status.json"
 STATUS_VERSION = 1
@@ -26,6 +27,29 @@ class RepeatStatus:
     finished: bool = False
 
 
+class StatusRow(Typed):
+    repeat: int
+    calls: int
+    rounds: int
+    finished: bool
+    stage: str
+    level: int | None
+    threshold: float | None
+    estimate: float | None
+    warning: str | None
+
+
+class StatusFile(Typed):
+    schema_version: int
+    host: str
+    pid: int
+    updated: float
+    total_repeats: int
+    notice: str | None
+    stopped: str | None
+    repeats: list[StatusRow]
+
+
 def write_status(
     folder: Path,
     repeats: Iterable[RepeatStatus],
@@ -37,22 +61,23 @@ def write_status(
 
     Unsynced, and never raises: a status is not worth an analysis.
     """
-    status = {
-        "schema_version": STATUS_VERSION,
-        "host": socket.gethostname(),
-        "pid": os.getpid(),
-        "updated": time.time(),
-        "total_repeats": total_repeats,
-        "notice": notice,
-        "stopped": stopped,
-        "repeats": [status_row(repeat) for repeat in repeats],
-    }
+    status = StatusFile(
+        schema_version=STATUS_VERSION,
+        host=socket.gethostname(),
+        pid=os.getpid(),
+        updated=time.time(),
+        total_repeats=total_repeats,
+        notice=notice,
+        stopped=stopped,
+        repeats=[status_row(repeat) for repeat in repeats],
+    )
     with contextlib.suppress(OSError):
-        write_atomically(folder / STATUS_FILE, json.dumps(status), sync=False)
+        write_atomically(folder / STATUS_FILE, json.dumps(to_record(status)), sync=False)
 
 
-def status_row(repeat: RepeatStatus) -> dict[str, object]:
-    progress = asdict(repeat.progress or Progress("starting"))
-    numbers = {key: finite(progress[key]) for key in ("threshold", "estimate")}
-    counts = {"repeat": repeat.repeat, "calls": repeat.calls, "rounds": repeat.rounds}
-    return {**counts, "finished": repeat.finished, **progress, **numbers}
+def status_row(repeat: RepeatStatus) -> StatusRow:
+    now = repeat.progress or Progress("starting")
+    now = replace(now, threshold=finite(now.threshold), estimate=finite(now.estimate))
+    return StatusRow(
+        repeat=repeat.repeat, calls=repeat.calls, rounds=repeat.rounds, finished=repeat.finished, **vars(now)
+    )

@@ -7,8 +7,9 @@ from typing import Generic, TypeVar
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError
 from localsus_cli.execution.events import Event, EventCallback
-from localsus_cli.insights.figures import Record
-from localsus_cli.reports.files import REPORT_FILE, read_report
+from localsus_cli.reports.files import REPORT_FILE, blaming_damage, read_report
+from localsus_cli.reports.formats import parse
+from localsus_cli.reports.report import Report
 from localsus_cli.reports.text.numerals import counted
 from localsus_cli.version import __version__
 
@@ -54,15 +55,17 @@ def run_in_turn(
     return [answers[index] for index in range(len(cases))]
 
 
-def finished_report(config: Config) -> Record | None:
+def finished_report(config: Config) -> Report | None:
     """The report that an earlier sweep left for this very case, whose model must be a formula."""
     if not (config.output / REPORT_FILE).exists():
         return None
     try:
-        report = read_report(config.output)
+        with blaming_damage(config.output):
+            report = parse(Report, read_report(config.output))
     except ConfigError:
         return None  # running the case again costs no paid evaluation
     ignored = {"output", "workers"} | ({"batch_size"} if config.batch_size is None else set())
-    stored = report.get("config", {})
-    same = all(stored.get(key) == value for key, value in config.resolved().items() if key not in ignored)
-    return report if same and report.get("localsus_version") == __version__ else None
+    same = all(
+        report.config.get(key) == value for key, value in config.resolved().items() if key not in ignored
+    )
+    return report if same and report.localsus_version == __version__ else None

@@ -1,19 +1,21 @@
 """What `sweep_over` and `solve_for` return, and reading it back from a folder."""
 
-import csv
-import re
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Self
 
-from localsus_cli.insights.figures import Record
+from localsus_cli.diagnostics import Diagnostic, texts
+from localsus_cli.records import Record, to_record
+from localsus_cli.reports.curve_files import VALUES_FOLDER, read_studies
 from localsus_cli.reports.files import read_record, read_result
-from localsus_cli.reports.result import SCHEMA_VERSION, Result
+from localsus_cli.reports.formats import parse
+from localsus_cli.reports.report import SCHEMA_VERSION, Report, Solved
+from localsus_cli.reports.result import Result, judged
 from localsus_cli.studies.readings import Reading, turning_point
-from localsus_cli.studies.variation import changes_problem, to_value
+from localsus_cli.studies.variation import changes_problem
 
-_FIGURES = re.compile(r"\d+(?:[.,]\d+)*(?:e[-+]?\d+)?| \([^()]*repeat[^()]*\)$")
 _MOST_NAMED = 4
 
 
@@ -27,6 +29,18 @@ class Curve:
     folder: Path
     warnings: list[str]
     new_calls: int  # those made by this command
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # the warnings, with their codes
+
+    @classmethod
+    def of(
+        cls,
+        key: str,
+        results: Mapping[float, Result],
+        folder: Path,
+        diagnostics: list[Diagnostic],
+        new_calls: int,
+    ) -> Self:
+        return cls(key, [*results], [*results.values()], folder, texts(diagnostics), new_calls, diagnostics)
 
     @property
     def pf(self) -> list[float | None]:
@@ -40,6 +54,10 @@ class Curve:
     @property
     def reports(self) -> dict[float, Record]:
         return {value: result.report for value, result in zip(self.values, self.results, strict=True)}
+
+    @property
+    def typed_reports(self) -> dict[float, Report]:
+        return {value: result.typed_report for value, result in zip(self.values, self.results, strict=True)}
 
     def __repr__(self) -> str:
         return f"Curve(key={self.key!r}, values={self.values!r}, pf={self.pf!r}, calls={self.calls})"
@@ -56,6 +74,7 @@ class Solution:
     curve: Curve  # of all that were tried
     remark: str
     warnings: list[str]
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # the warnings, with their codes
 
     @property
     def key(self) -> str:
@@ -66,89 +85,97 @@ class Solution:
         return self.curve.calls
 
     @property
+    def solved(self) -> Solved:
+        return Solved(
+            key=self.key,
+            value=self.value,
+            ci95=list(self.ci95) if self.ci95 else None,
+            target_beta=self.target_beta,
+            remark=self.remark,
+            tried=self.curve.values,
+            calls=self.calls,
+        )
+
+    @property
     def report(self) -> Record:
         """The content of solution.json."""
-        solution = {
-            "key": self.key,
-            "value": self.value,
-            "ci95": self.ci95 and list(self.ci95),
-            "target_beta": self.target_beta,
-            "remark": self.remark,
-            "tried": self.curve.values,
-            "calls": self.calls,
-        }
-        return {**self.result.report, "warnings": self.warnings, "solution": solution}
+        report = judged(replace(self.result.typed_report, diagnostics=self.diagnostics, solution=self.solved))
+        return to_record(report) | {"warnings": self.warnings}
 
     def __repr__(self) -> str:
         return f"Solution(key={self.key!r}, value={self.value!r}, ci95={self.ci95!r}, calls={self.calls})"
 
 
 def readings_of(results: Mapping[float, Result]) -> list[Reading]:
-    return [Reading.of(value, results[value].report["summary"]) for value in sorted(results)]
+    return [Reading.of(value, results[value].typed_report.summary) for value in sorted(results)]
 
 
-def sweep_warnings(key: str, results: Mapping[float, Result]) -> list[str]:
+def sweep_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
     return _unchanged(key, results) + shape_warnings(key, results) + value_warnings(key, results)
 
 
-def _unchanged(key: str, results: Mapping[float, Result]) -> list[str]:
+def _unchanged(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
     readings = readings_of(results)
     finite = [reading for reading in readings if reading.is_finite]
     differs = any(first.is_clearly_above(second) for first in readings for second in readings)
     if differs or len(finite) < max(2, len(readings)) or not changes_problem(key):
         return []
-    return [
+    text = (
         f"P_F does not change with {key} by more than its error. Check that the model or g uses "
         "that number, widen the range, or lower target_cov."
-    ]
+    )
+    return [Diagnostic("curve-flat", text)]
 
 
-def shape_warnings(key: str, results: Mapping[float, Result]) -> list[str]:
+def shape_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
     readings = readings_of(results)
     if not changes_problem(key) or not (turn := turning_point(readings)):
         return []
     is_peak = any(turn.is_clearly_above(reading) for reading in readings if reading.value < turn.value)
     course = "falls and then rises" if is_peak else "rises and then falls"
-    return [
+    text = (
         f"The curve is not monotonic: P_F {course} again near {key} = {turn.value}, by more than "
         "its intervals explain. If the model should not do so, a failure mode was missed at some values."
-    ]
+    )
+    return [Diagnostic("curve-not-monotonic", text, casts_doubt=True)]
 
 
-def value_warnings(key: str, results: Mapping[float, Result]) -> list[str]:
+def value_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
     """Warnings that differ only in their figures are given once, with the values that they arose at."""
-    kinds: dict[str, dict[float, str]] = defaultdict(dict)
+    kinds: dict[object, dict[float, Diagnostic]] = defaultdict(dict)
     for value, result in results.items():
-        for warning in result.warnings:
-            kinds[_FIGURES.sub("", warning)].setdefault(value, warning)
+        for warning in result.diagnostics:
+            kinds[warning.kind, warning.casts_doubt].setdefault(value, warning)
     warnings = []
     for kind in kinds.values():
         first, *others = kind
         named = ", ".join(map(str, others[:_MOST_NAMED])) + ", ..." * (len(others) > _MOST_NAMED)
-        warnings.append(f"At {key} = {first}: {kind[first]}" + f" Likewise at {named}." * bool(others))
+        text = f"At {key} = {first}: {kind[first].text}" + f" Likewise at {named}." * bool(others)
+        warnings.append(replace(kind[first], text=text))
     return warnings
 
 
 def read_curve(folder: Path) -> Curve | Solution | None:
-    """The later of the two, since it may have replaced the reports of a value that both have."""
-    plots = [plot for stem in ("sweep", "solution") if (plot := folder / f"{stem}.png").exists()]
-    if not plots or not (folder / "values").is_dir():
+    """The one that was finished last."""
+    if not (folder / VALUES_FOLDER).is_dir() or not (finished := read_studies(folder).finished):
         return None
-    latest = max(plots, key=lambda plot: plot.stat().st_mtime_ns)
-    if not latest.with_suffix(".csv").exists():
-        return None
-    rows = list(csv.DictReader(latest.with_suffix(".csv").read_text("utf-8-sig").splitlines()))
-    key, results = (
-        rows[0]["key"],
-        {to_value(row["value"]): read_result(folder / row["folder"]) for row in rows},
-    )
-    curve = Curve(key, list(results), list(results.values()), folder, sweep_warnings(key, results), 0)
+    latest = finished[-1]
+    results = {point.value: read_result(folder / point.folder) for point in latest.points}
+    curve = Curve.of(latest.key, results, folder, sweep_warnings(latest.key, results), 0)
     if latest.stem == "sweep":
         return curve
-    report = read_record(latest.with_suffix(".json"), SCHEMA_VERSION)
-    found = report["solution"]
-    result = read_result(folder.joinpath(*Path(report["config"]["output"]).parts[-2:]))
-    interval = found["ci95"] and tuple(found["ci95"])
+    report = parse(Report, read_record(folder / f"{latest.stem}.json", SCHEMA_VERSION))
+    if not (found := report.solution):
+        raise LookupError("solution")
+    result = read_result(folder.joinpath(*Path(report.config["output"]).parts[-2:]))
+    interval = (found.ci95[0], found.ci95[1]) if found.ci95 else None
     return Solution(
-        found["value"], interval, found["target_beta"], result, curve, found["remark"], report["warnings"]
+        found.value,
+        interval,
+        found.target_beta,
+        result,
+        curve,
+        found.remark,
+        report.warnings,
+        report.diagnostics,
     )

@@ -10,7 +10,8 @@ from typing import Self
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.insights.figures import Z95, Record, reliability_index
+from localsus_cli.insights.figures import Z95, reliability_index
+from localsus_cli.reports.report import Summary
 
 _LEAST_ERROR = 1e-4
 _CLEARLY = 2.5  # standard errors of each of two readings; wide, since many pairs are compared
@@ -36,11 +37,11 @@ class Reading:
     least_beta: float = -math.inf  # the bound, where no failure was reached
 
     @classmethod
-    def of(cls, value: float, summary: Record) -> Self:
-        bounds = [reliability_index(bound) for bound in summary["ci95"]]
-        if not summary["pf"]:
+    def of(cls, value: float, summary: Summary) -> Self:
+        bounds = [reliability_index(bound) for bound in summary.ci95]
+        if not summary.pf:
             return cls(value, math.inf, 0.0, -math.inf if bounds[1] is None else bounds[1])
-        if (beta := summary["beta"]) is None:
+        if (beta := summary.beta) is None:
             return cls(value, -math.inf, 0.0)
         widest = max((abs(bound - beta) for bound in bounds if bound is not None), default=Z95)
         return cls(value, beta, max(widest / Z95, _LEAST_ERROR))

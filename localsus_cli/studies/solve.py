@@ -8,6 +8,7 @@ from statistics import NormalDist
 from typing import Unpack
 
 from localsus_cli.analysis import ConfigSource, Function, Settings, settled_changes
+from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.errors import ConfigError
 from localsus_cli.execution.events import EventCallback
 from localsus_cli.reports.curve_files import CurveFiles
@@ -28,19 +29,19 @@ def conclude_search(
     key, readings = variation.key, readings_of(results)
     ordered = {reading.value: results[reading.value] for reading in readings}
     shape = shape_warnings(variation.key, ordered)
-    warnings = shape + value_warnings(key, ordered)
-    curve = Curve(key, [*ordered], [*ordered.values()], variation.folder, warnings, new_calls)
+    curve = Curve.of(key, ordered, variation.folder, shape + value_warnings(key, ordered), new_calls)
     shown = finding.reading if finding else min(readings, key=lambda each: abs(each.beta - goal.beta))
     result = ordered[shown.value]
     if finding is None or finding.kind != "found":
         remark = _why_none(key, goal, finding, readings, shown)
-        return Solution(None, None, goal.beta, result, curve, remark, curve.warnings)
+        return Solution(None, None, goal.beta, result, curve, remark, curve.warnings, curve.diagnostics)
     # A warning at a value that only led the way says little about the solution.
     near = {value: each for value, each in ordered.items() if finding.ci95[0] <= value <= finding.ci95[1]}
-    warnings = [f"{warning} Other values may give the target too; see `localsus sweep`." for warning in shape]
+    others = " Other values may give the target too; see `localsus sweep`."
+    warnings = [replace(warning, text=warning.text + others) for warning in shape]
     warnings += _doubts(key, goal, finding, near) + value_warnings(key, near)
     remark = _what_was_found(goal, readings)
-    return Solution(shown.value, finding.ci95, goal.beta, result, curve, remark, warnings)
+    return Solution(shown.value, finding.ci95, goal.beta, result, curve, remark, texts(warnings), warnings)
 
 
 def _what_was_found(goal: Goal, readings: list[Reading]) -> str:
@@ -51,16 +52,18 @@ def _what_was_found(goal: Goal, readings: list[Reading]) -> str:
     return " ".join([*sentences, f"The values tried lie from {first.value} to {last.value}."])
 
 
-def _doubts(key: str, goal: Goal, finding: Finding, near: Mapping[float, Result]) -> list[str]:
+def _doubts(key: str, goal: Goal, finding: Finding, near: Mapping[float, Result]) -> list[Diagnostic]:
     doubts = []
     if any(result.status != "ok" for result in near.values()):
-        doubts.append(f"The value of {key} rests on an imprecise answer, so its interval may be too narrow.")
+        text = f"The value of {key} rests on an imprecise answer, so its interval may be too narrow."
+        doubts.append(Diagnostic("solution-imprecise", text, casts_doubt=True))
     ends = [str(end) for end in (goal.low, goal.high) if end in finding.ci95]
     if ends and finding.ci95[0] < finding.ci95[1]:
-        doubts.append(
+        text = (
             f"The interval ends where the range does, at {' and '.join(ends)}, so the true value may lie "
             "outside. Widen the range, or lower target_cov."
         )
+        doubts.append(Diagnostic("solution-at-end", text))
     return doubts
 
 
@@ -131,7 +134,7 @@ def solve_for(
             solution = conclude_search(variation, goal, finding, results, series.new_calls)
             files.write_report(solution.report)
             if is_kept:
-                files.write_plot(solution.curve.reports, solution.report["solution"])
+                files.write_plot(solution.curve.typed_reports, solution.solved)
         return solution
 
 
@@ -193,7 +196,7 @@ def _search(
 ) -> Finding | None:
     """Adds to `results`. None if it did not settle."""
     for _ in range(MOST_TRIED):
-        files.write_table({value: results[value].report for value in sorted(results)})
+        files.write_table({value: results[value].typed_report for value in sorted(results)})
         readings = readings_of(results)
         guess = variation.is_safer_when_higher(next(iter(results.values()), None))
         step = Search(replace(goal, is_safer_when_higher=guess), readings).step()
@@ -206,5 +209,5 @@ def _search(
         value = to_value(step)
         announce(progress, f"Value {len(results) + 1}: {variation.key} = {value}")
         results[value] = series.answer(value, variation.at(value))
-    files.write_table({value: results[value].report for value in sorted(results)})
+    files.write_table({value: results[value].typed_report for value in sorted(results)})
     return None

@@ -35,7 +35,7 @@ def sweep_over(
         files = CurveFiles(variation.folder, "sweep", variation.key)
 
         def tabulate(results: dict[int, Result]) -> None:
-            files.write_table({listed[index]: result.report for index, result in results.items()})
+            files.write_table({listed[index]: result.typed_report for index, result in results.items()})
 
         with open_series(variation, fresh, progress) as series:
             cases = [
@@ -52,7 +52,7 @@ def sweep_over(
             answers = run_in_turn(cases, order, tabulate, progress, "value")
             results = dict(zip(listed, answers, strict=True))
             warnings = sweep_warnings(variation.key, results)
-            curve = Curve(variation.key, listed, answers, variation.folder, warnings, series.new_calls)
+            curve = Curve.of(variation.key, results, variation.folder, warnings, series.new_calls)
             if is_kept:
-                files.write_plot(curve.reports)
+                files.write_plot(curve.typed_reports)
         return curve

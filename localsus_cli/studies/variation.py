@@ -24,14 +24,14 @@ from localsus_cli.execution.job import Job
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHOD_KEYS
 from localsus_cli.models.contract import Formula, Model
-from localsus_cli.reports.files import read_result
+from localsus_cli.reports.curve_files import VALUES_FOLDER, key_label, read_studies
+from localsus_cli.reports.files import blaming_damage, read_result
 from localsus_cli.reports.result import Result
 from localsus_cli.studies.cases import MOST_CASES, finished_report
 from localsus_cli.text import name_hint, quoted
 
 _EXACT_INTEGERS = 2**53
 
-VALUES_FOLDER = "values"
 # They alter how the same question is answered, so one value would take over the answer of another.
 _METHOD_KEYS = {*METHOD_KEYS, "max_calls"}
 _PROBLEM_KEYS = ("inputs", "correlation", "copula", "limit_state")
@@ -130,7 +130,6 @@ class Variation:
         self._refuse_new_input(config)
         self.base = self._build(config)
         self.folder = config.output if repeat is None else config.output / f"repeat-{repeat}"
-        self._prefix = re.sub(r"[^\w.%-]", "_", ".".join(self._path))[-150:] + "="
 
     @property
     def own_value(self) -> float | None:
@@ -149,9 +148,7 @@ class Variation:
 
     def earlier_values(self) -> list[float]:
         """Those that have been asked in this folder, if perhaps under other settings."""
-        names = (path.name for path in (self.folder / VALUES_FOLDER).glob(f"{self._prefix}*"))
-        texts = (name.removeprefix(self._prefix) for name in names)
-        return [to_value(text) for text in texts if re.fullmatch(r"-?\d+(\.\d+)?(e[-+]\d\d?)?", text)]
+        return read_studies(self.folder).tried.get(key_label(self.key), [])
 
     def at(self, value: float) -> Setup:
         """Its `output` is the value's own folder."""
@@ -162,7 +159,7 @@ class Variation:
             others["reference"] = None  # it is that of the config's own value
         try:
             config = load_source(self._source, {**others, self.key: value})
-            folder = self.folder / VALUES_FOLDER / f"{self._prefix}{value}"
+            folder = self.folder / VALUES_FOLDER / f"{key_label(self.key)}={value}"
             return self._build(config.model_copy(update={"output": folder}))
         except ConfigError as error:
             raise ConfigError(self._blaming_the_value(str(error), value)) from None
@@ -179,8 +176,8 @@ class Variation:
             return None
         if self._path[2] in _SPREADS:
             return False
-        rows = result.report["insights"]["importance"] if result and self._path[2] in _LOCATIONS else []
-        sides = {row["fails_when"] for row in rows if row["input"].partition("[")[0] == self._path[1]}
+        rows = result.typed_report.insights.importance if result and self._path[2] in _LOCATIONS else []
+        sides = {row.fails_when for row in rows if row.input.partition("[")[0] == self._path[1]}
         return "low" in sides if len(sides & {"low", "high"}) == 1 else None
 
     def _refuse_new_input(self, config: Config) -> None:
@@ -238,10 +235,10 @@ class Series:
         if setup.model is None or isinstance(setup.model, Model):
             return self._job(setup).recall(self._workplace, setup.model)
         if finished_report(setup.config):
-            with contextlib.suppress(ConfigError):
+            with contextlib.suppress(ConfigError), blaming_damage(setup.config.output):
                 result = read_result(setup.config.output)
                 # A file of data may have changed behind the same config.
-                if result.evidence["inputs"].get("fingerprint") == setup.inputs.fingerprint():
+                if result.typed_evidence.inputs.fingerprint == setup.inputs.fingerprint():
                     return result
         return None
 

@@ -180,7 +180,7 @@ def test_a_kill_at_any_step_of_the_migration_and_the_next_report_loses_nothing(t
 def test_the_second_formats_keep_an_answer_and_a_half_answered_round(tmp_path):
     sample = Sample(FIXTURES / "journal-2", tmp_path)
     stored, typed = read_result(sample.output), (sample.output / "pending.csv").read_bytes()
-    assert sample.run().report["runs"] == stored.report["runs"]  # a replay would take other seconds
+    assert sample.run().typed_report.runs == stored.typed_report.runs  # a replay would take other seconds
     with pytest.raises(PendingPoints, match="3 points wait"):
         sample.run({"inputs.F.mean": 120})
     assert ((sample.output / "pending.csv").read_bytes(), sample.paid()) == (typed, 1)

@@ -30,16 +30,14 @@ def test_repeats_are_averaged():
 def test_the_interval_holds_the_truth_without_needless_width(repeats, claimed_cov):
     """The true CoV of a repeat is 0.3, whatever it claims."""
     generator = np.random.default_rng(2)
-    run = result_of(estimate_of(1e-3, claimed_cov)).report["runs"][0]
+    run = result_of(estimate_of(1e-3, claimed_cov)).typed_report.runs[0]
     hits, covs = 0, []
     for _ in range(TRIALS):
         factors = generator.gamma(1 / 0.09, 0.09, repeats).tolist()
-        runs = [
-            {**run, "pf": 1e-3 * each, "ci95": [bound * each for bound in run["ci95"]]} for each in factors
-        ]
+        runs = [replace(run, pf=1e-3 * each, ci95=[bound * each for bound in run.ci95]) for each in factors]
         summary = summarise(runs, None)
-        hits += summary["ci95"][0] <= 1e-3 <= summary["ci95"][1]
-        covs.append(summary["cov"])
+        hits += summary.ci95[0] <= 1e-3 <= summary.ci95[1]
+        covs.append(summary.cov)
     assert hits / TRIALS > 0.95 - 3 * np.sqrt(0.05 * 0.95 / TRIALS)
     assert np.median(covs) == pytest.approx(0.3 / np.sqrt(repeats), rel=0.15)
 

@@ -162,7 +162,7 @@ def test_a_field_is_one_input():
     assert list(found["modes"][0]["point"].values())[:-1] == pytest.approx(point, abs=1e-3)
     assert found["partial_factors"][0]["factor"] == pytest.approx(9.5 / point.min(), rel=1e-3)
     assert [row["input"] for row in found["sensitivities"] if row["left_out"]] == ["f"]
-    assert f"f = {point.min():.4g} to {point.max():.4g}" in dict(insight_lines(result.report))["Mode"]
+    assert f"f = {point.min():.4g} to {point.max():.4g}" in dict(insight_lines(result.typed_report))["Mode"]
 
 
 def test_failure_far_beyond_the_data_is_a_warning(tmp_path):

@@ -131,7 +131,8 @@ def test_a_surrogate_is_trusted_only_as_far_as_its_checks_allow(jump):
     assert mode["source"] == ("evaluated" if jump else "predicted")
     assert mode["outputs"]["stress"] == pytest.approx(mode["point"]["a"] + 0.05 * (not jump))
     assert any(
-        text.startswith(f"{mode['source']} there: stress = 3.") for _, text in insight_lines(result.report)
+        text.startswith(f"{mode['source']} there: stress = 3.")
+        for _, text in insight_lines(result.typed_report)
     )
 
 

@@ -14,10 +14,12 @@ from localsus_cli.cli.app import app
 from localsus_cli.cli.output.summary import present
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError
+from localsus_cli.insights.findings import RepeatReport
 from localsus_cli.methods.contract import CriterionEstimate
 from localsus_cli.reports.csv_tables import runs_table
+from localsus_cli.reports.formats import parse
 from localsus_cli.reports.merge import merge_jobs
-from localsus_cli.reports.result import assemble_result
+from localsus_cli.reports.result import assemble
 from localsus_cli.reports.status import write_status
 from localsus_cli.reports.text import numerals
 from tests.estimates import estimate_of, not_reached, result_of
@@ -27,8 +29,12 @@ DOUBT = Diagnostic("some-code", "P_F may be too low.", casts_doubt=True)
 SAFE = estimate_of(1e-5)
 
 
+def without(record, *keys):
+    return {key: value for key, value in record.items() if key not in keys}
+
+
 def printed(result, capsys, tmp_path):
-    present(result.report, tmp_path, None, as_json=False, variables=result.variables)
+    present(result.report, tmp_path, None, as_json=False, variables=result.typed_evidence.inputs.by_name)
     return capsys.readouterr().out
 
 
@@ -72,8 +78,23 @@ def test_a_record_that_does_not_say_whether_it_is_reliable_goes_by_its_warnings(
     result = result_of(
         replace(SAFE, diagnostics=[Diagnostic("some-code", text) for text in warnings]), target_beta=3
     )
-    runs = [{key: value for key, value in result.report["runs"][0].items() if key != "reliable"}]
-    assert assemble_result(result.report["config"], runs, result.evidence).verdict == verdict
+    runs = [parse(RepeatReport, without(result.report["runs"][0], "reliable", "diagnostics"))]
+    assert assemble(result.report["config"], runs, result.typed_evidence).verdict == verdict
+
+
+@pytest.mark.parametrize(("text", "verdict"), [("So P_F may be too low.", "undecided"), ("Slow.", "meets")])
+def test_an_uncoded_warning_of_too_low_a_number_casts_doubt_though_its_run_was_called_reliable(text, verdict):
+    result = result_of(SAFE, target_beta=3)
+    run = parse(RepeatReport, without(result.report["runs"][0], "diagnostics") | {"warnings": [text]})
+    again = assemble(result.report["config"], [run], result.typed_evidence)
+    assert (again.verdict, again.diagnostics[0].code, again.warnings) == (verdict, "uncoded", [text])
+
+
+def test_a_doubt_about_the_inputs_stands_in_the_way_of_meets():
+    fitted = {"x": {"distribution": "normal", "data": [1, 2, 4, 3, 2.5, 2.2]}}
+    result = result_of(SAFE, target_beta=3, inputs=fitted)
+    assert [each["code"] for each in result.report["diagnostics"]] == ["few-data"]
+    assert result.verdict == "undecided"
 
 
 def test_the_interval_of_beta_is_that_of_pf():
@@ -103,8 +124,8 @@ def test_criteria_are_pooled_by_each_repeats_probability(capsys, tmp_path):
 
 def test_reused_runs_and_notes_are_shown(capsys, tmp_path):
     result = result_of(SAFE, SAFE)
-    runs = [run | {"reused": 20, "notes": ["Left out 3 rows."]} for run in result.report["runs"]]
-    result = assemble_result(result.report["config"], runs, result.evidence)
+    runs = [replace(run, reused=20, notes=["Left out 3 rows."]) for run in result.typed_report.runs]
+    result = assemble(result.report["config"], runs, result.typed_evidence)
     text = printed(result, capsys, tmp_path)
     assert result.report["summary"]["reused"] == 40
     assert "40 earlier runs reused" in text

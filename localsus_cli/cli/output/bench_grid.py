@@ -16,9 +16,9 @@ from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError, Interrupted
 from localsus_cli.execution.events import EventCallback
 from localsus_cli.files import write_atomically
-from localsus_cli.insights.figures import Record
 from localsus_cli.reports.csv_tables import sweep_table, used_settings, varied_keys
 from localsus_cli.reports.files import report_json
+from localsus_cli.reports.report import Report
 from localsus_cli.reports.text.numerals import counted, percent, probability
 from localsus_cli.studies.bench_grid import describe_case, plan_sweep
 from localsus_cli.studies.cases import Case, finished_report, run_in_turn
@@ -47,15 +47,15 @@ def sweep(
     else:
         _show(reports, folder)
     _warn_once_each(configs, reports)
-    if any(report["summary"]["pf"] is None for report in reports):
+    if any(report.summary.pf is None for report in reports):
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
 
-def run_cases(configs: Sequence[Config], folder: Path, *, quiet: bool) -> list[Record]:
+def run_cases(configs: Sequence[Config], folder: Path, *, quiet: bool) -> list[Report]:
     """Run the cases that aren't finished. The table always holds those that are."""
     (folder / PLOT_FILE).unlink(missing_ok=True)  # it may show another sweep
 
-    def tabulate(reports: dict[int, Record]) -> None:
+    def tabulate(reports: dict[int, Report]) -> None:
         if reports:
             write_atomically(folder / TABLE_FILE, sweep_table(list(reports.values())))
 
@@ -71,25 +71,25 @@ def _label(config: Config) -> str:
     return ", ".join(f"{key} {value}" for key, value in describe_case(config).items())
 
 
-def _run_case(config: Config, progress: EventCallback | None) -> Record:
+def _run_case(config: Config, progress: EventCallback | None) -> Report:
     try:
-        return analyse(config, progress=progress).report
+        return analyse(config, progress=progress).typed_report
     except Interrupted as interruption:
         interruption.args = ("Interrupted. Finished cases are kept; the same command resumes the sweep.",)
         raise
 
 
-def _warn_once_each(configs: Sequence[Config], reports: Sequence[Record]) -> None:
+def _warn_once_each(configs: Sequence[Config], reports: Sequence[Report]) -> None:
     cases = defaultdict(list)
     for config, report in zip(configs, reports, strict=True):
-        for warning in report["warnings"]:
+        for warning in report.warnings:
             cases[_REPEATS_NAMED.sub("", warning)].append(config.output.name)
     for warning, (first, *others) in cases.items():
         more = f" and {counted(len(others), 'other case')}" if others else ""
         warn(f"{warning} ({first}{more})")
 
 
-def _show(reports: Sequence[Record], folder: Path) -> None:
+def _show(reports: Sequence[Report], folder: Path) -> None:
     keys = list(dict.fromkeys(["example", "method", *varied_keys(reports)]))
     header = [{"samples_per_level": "N", "dimension": "d"}.get(key, key) for key in keys]
     table = columns(
@@ -102,14 +102,14 @@ def _show(reports: Sequence[Record], folder: Path) -> None:
     )
 
 
-def _row(report: Record, keys: Sequence[str]) -> list[str]:
-    case, summary = used_settings(report["config"]), report["summary"]
+def _row(report: Report, keys: Sequence[str]) -> list[str]:
+    case, summary = used_settings(report.config), report.summary
     estimate = ["-"] * 3
-    if summary["pf"] is not None:
+    if summary.pf is not None and (errors := summary.accuracy):
         estimate = [
-            probability(summary["pf"]),
-            f"{summary['relative_error']:+.0%}",
-            percent(summary["relative_rmse"]),
+            probability(summary.pf),
+            f"{errors.relative_error:+.0%}",
+            percent(errors.relative_rmse or 0.0),
         ]
     settings = ["-" if case.get(key) is None else str(case[key]) for key in keys]
-    return [*settings, summary["status"], *estimate, f"{summary['calls_mean']:,.0f}"]
+    return [*settings, summary.status, *estimate, f"{summary.calls_mean:,.0f}"]

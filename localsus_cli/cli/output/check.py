@@ -185,7 +185,7 @@ def show_earlier_runs(config: Config, inputs: Inputs, model: Formula | Model | N
     if not config.earlier_runs:
         return
     if not (model is None or isinstance(model, Model)):
-        warn(NOT_FOR_FORMULAS)
+        warn(NOT_FOR_FORMULAS.text)
         return
     signature = build_signature(config, inputs, model)
     fingerprint = model.fingerprint() if model else {"manual": "true"}
@@ -195,7 +195,7 @@ def show_earlier_runs(config: Config, inputs: Inputs, model: Formula | Model | N
         ranges = columns(["Column", "Lowest", "Median", "Highest"], _ranges(offer))
         section(f"Earlier runs in {offer.path}", _counts(offer), ranges, *placing.suspicions())
     for warning in earlier.warnings:
-        warn(warning)
+        warn(warning.text)
 
 
 def _counts(offer: RunSource) -> str:

@@ -10,9 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from localsus_cli.cli.output.terminal import columns, plain, show, tell, warn, write_result
-from localsus_cli.insights.figures import Record
+from localsus_cli.records import Record
 from localsus_cli.reports.curve_files import CurveFiles
 from localsus_cli.reports.files import report_json
+from localsus_cli.reports.formats import parse
+from localsus_cli.reports.report import Report, Solved
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, wording
 from localsus_cli.studies.curve import Curve, Solution
@@ -26,7 +28,9 @@ _VERDICT_STYLES = {"meets": "bold green", "undecided": "bold yellow", "fails": "
 def conclude(result: Result, *, html: bool, as_json: bool) -> None:
     """End a command that has just written `result` to its output folder."""
     page = _draw(result) if html else None
-    present(result.report, _folder(result), page, as_json=as_json, variables=result.variables)
+    present(
+        result.report, _folder(result), page, as_json=as_json, variables=result.typed_evidence.inputs.by_name
+    )
     if result.pf is None:
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
@@ -43,13 +47,13 @@ def conclude_several(results: list[Result], *, html: bool, as_json: bool) -> Non
         show(columns(header, map(_row, results)), "", place)
     for result in results:
         for warning in result.warnings:
-            warn(f"{wording.title(result.report)}: {warning}")
+            warn(f"{wording.title(result.typed_report)}: {warning}")
     if any(result.pf is None for result in results):
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
 
 def present(
-    report: Record,
+    record: Record,
     folder: Path,
     page: Path | None,
     *,
@@ -57,13 +61,14 @@ def present(
     variables: explanations.Variables | None = None,
 ) -> None:
     """Print the report, then its warnings, which are thus the last thing on the screen."""
+    report = parse(Report, record)
     if as_json:
-        write_result(report_json(report))
+        write_result(report_json(record))
     else:
         places = [("Reports", short_path(folder))] + ([("Page", short_path(page))] if page else [])
         lines = [
             *explanations.insight_lines(report, variables),
-            *(("Note", note) for note in report.get("notes", ())),
+            *(("Note", note) for note in report.notes),
         ]
         blocks = [
             _estimate(report),
@@ -73,12 +78,12 @@ def present(
         ]
         padded = (Padding(block, (1, 0, 0, 2), expand=False) for block in blocks)
         show(*_verdict(report), _heading(report), *padded)
-    for warning in report["warnings"]:
+    for warning in report.warnings:
         warn(warning)
 
 
 def _folder(result: Result) -> Path:
-    return Path(result.report["config"]["output"])
+    return Path(result.typed_report.config["output"])
 
 
 def _draw(result: Result) -> Path:
@@ -88,51 +93,53 @@ def _draw(result: Result) -> Path:
 
 
 def _row(result: Result) -> list[str]:
-    summary = result.report["summary"]
+    summary = result.typed_report.summary
+    assert summary.accuracy
+    reference, error = summary.accuracy.reference, summary.accuracy.relative_error
     return [
-        wording.title(result.report),
+        wording.title(result.typed_report),
         result.status,
         f"< {wording.probability(result.ci95[1])}" if result.pf is None else wording.probability(result.pf),
         "-" if result.cov is None else wording.percent(result.cov),
-        wording.probability(summary["reference"]),
-        "-" if summary["relative_error"] is None else f"{summary['relative_error']:+.1%}",
-        f"{summary['calls_mean']:,.0f}",
+        wording.probability(reference),
+        "-" if error is None else f"{error:+.1%}",
+        f"{summary.calls_mean:,.0f}",
     ]
 
 
-def _verdict(report: Record) -> list[Text]:
-    if not (verdict := report["summary"].get("verdict")):
+def _verdict(report: Report) -> list[Text]:
+    if not (verdict := report.summary.verdict):
         return []
     reason = f". Target: {wording.target(report)}. {wording.verdict_reason(report)}"
     return [Text.assemble(("Verdict: ", "bold"), (verdict, _VERDICT_STYLES[verdict]), reason)]
 
 
-def _criteria(report: Record) -> list[Table]:
+def _criteria(report: Report) -> list[Table]:
     if not explanations.has_criteria(report):
         return []
-    criteria = report["criteria"]
+    criteria = report.criteria
     if len(criteria) > _MOST_CRITERIA:
-        criteria = sorted(criteria, key=lambda criterion: -(criterion["share"] or 0))[:_MOST_CRITERIA]
+        criteria = sorted(criteria, key=lambda criterion: -(criterion.share or 0))[:_MOST_CRITERIA]
     rows = [explanations.criterion_cells(criterion) for criterion in criteria]
     header = ["Criterion", "P_F", "95% interval", "Share", "Governing entries"][
         : 4 + any(row[4] for row in rows)
     ]
     table = columns(header, (row[: len(header)] for row in rows))
     remarks = [("System", f"fails if {rule}")] if (rule := explanations.system(report)) else []
-    if rest := len(report["criteria"]) - len(criteria):
+    if rest := len(report.criteria) - len(criteria):
         remarks.append(("Criteria", f"{rest} more are in report.json"))
     return [table, *([labelled(remarks)] if remarks else [])]
 
 
-def _heading(report: Record) -> Text:
-    status = report["summary"]["status"]
+def _heading(report: Report) -> Text:
+    status = report.summary.status
     name = plain(wording.title(report), "bold")
     return Text.assemble(
         name, ": ", (status, STATUS_STYLES[status]), (f"  ({wording.setting(report)})", "dim")
     )
 
 
-def _estimate(report: Record) -> Table:
+def _estimate(report: Report) -> Table:
     table = _label_grid()
     table.add_column(no_wrap=True)
     table.add_column()
@@ -173,7 +180,7 @@ def conclude_sweep(curve: Curve, *, html: bool, as_json: bool) -> None:
 
 
 def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
-    curve, record = solution.curve, solution.report["solution"]
+    curve, record = solution.curve, solution.solved
     places = _places(curve, "solution", solution.warnings, record, html)
     if as_json:
         write_result(report_json(solution.report))
@@ -181,7 +188,7 @@ def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
         facts = _facts(curve, record)
         if solution.value is not None:
             facts.insert(1, ("", solution.remark))
-            places.append(("Reports", short_path(Path(solution.result.report["config"]["output"]))))
+            places.append(("Reports", short_path(Path(solution.result.typed_report.config["output"]))))
         _show(curve, [_table(curve), labelled(facts), labelled(places)])
     for warning in solution.warnings:
         warn(warning)
@@ -191,30 +198,30 @@ def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
 
 
 def _places(
-    curve: Curve, stem: str, warnings: Sequence[str], solution: Record | None, html: bool
+    curve: Curve, stem: str, warnings: Sequence[str], solution: Solved | None, html: bool
 ) -> list[tuple[str, str]]:
     files = CurveFiles(curve.folder, stem, curve.key)
     places = {"Table": files.table, "Plot": files.plot}
     if html:
-        places["Page"] = files.write_page(curve.reports, warnings, solution)
+        places["Page"] = files.write_page(curve.typed_reports, warnings, solution)
     return [(label, short_path(path)) for label, path in places.items()]
 
 
-def _facts(curve: Curve, solution: Record | None) -> list[tuple[str, str]]:
-    facts = wording.curve_facts(curve.key, curve.reports, solution)
+def _facts(curve: Curve, solution: Solved | None) -> list[tuple[str, str]]:
+    facts = wording.curve_facts(curve.key, curve.typed_reports, solution)
     *others, (label, calls, remark) = facts
     new = f"; {curve.new_calls:,} of them new" * (curve.new_calls < curve.calls)
     return [*((name, f"{value}, {more}") for name, value, more in others), (label, f"{calls} {remark}{new}")]
 
 
 def _table(curve: Curve) -> RenderableType:
-    return columns(*wording.curve_rows(curve.key, curve.reports))
+    return columns(*wording.curve_rows(curve.key, curve.typed_reports))
 
 
 def _show(curve: Curve, blocks: Sequence[RenderableType]) -> None:
     heading = Text.assemble(
-        plain(wording.curve_title(curve.reports, curve.folder), "bold"),
+        plain(wording.curve_title(curve.typed_reports, curve.folder), "bold"),
         plain(f": P_F against {curve.key}"),
-        plain(f"  ({wording.setting(curve.results[0].report)})", "dim"),
+        plain(f"  ({wording.setting(curve.results[0].typed_report)})", "dim"),
     )
     show(heading, *(Padding(block, (1, 0, 0, 2), expand=False) for block in blocks))

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.earlier.source import Digits, RunSource
 from localsus_cli.evaluation.journal.csv_table import EVALUATIONS_FILE, input_heading
@@ -26,7 +27,9 @@ _ROUNDED_FROM_DIGITS = 3  # inputs with fewer were chosen by hand, and are exact
 # A person or a server may run any model under the same fingerprint.
 _SAYS_NOTHING = {"manual", "model name"}
 
-NOT_FOR_FORMULAS = "earlier_runs was not used, since a benchmark or an expression costs less to run again."
+NOT_FOR_FORMULAS = Diagnostic(
+    "key-unused", "earlier_runs was not used, since a benchmark or an expression costs less to run again."
+)
 
 
 def read_table(path: Path, signature: Signature, constants: Collection[str]) -> RunSource:
@@ -159,7 +162,7 @@ def _require(kind: str, wanted: Sequence[str], present: Collection[str]) -> None
 @dataclass(frozen=True)
 class EarlierRuns:
     offers: list[RunSource] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
 
 
 def gather(
@@ -177,7 +180,10 @@ def gather(
             raise ConfigError(f"earlier_runs: {path}: {cause}") from None
         if offers is None:
             gathered.warnings.append(
-                f"earlier_runs names {path}, which this analysis writes, so it was passed over."
+                Diagnostic(
+                    "own-runs",
+                    f"earlier_runs names {path}, which this analysis writes, so it was passed over.",
+                )
             )
         elif not any(len(offer.sound) for offer in offers):
             raise ConfigError(

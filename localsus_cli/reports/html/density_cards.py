@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from localsus_cli.arrays import Array
-from localsus_cli.insights.figures import Record, values_of
+from localsus_cli.inputs.descriptions import InputSummary
+from localsus_cli.insights.figures import values_of
+from localsus_cli.insights.findings import PooledMode
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text.numerals import number
 
@@ -16,7 +18,7 @@ _MOST_CARDS = 12
 
 @dataclass(frozen=True)
 class Card:
-    variable: Record
+    variable: InputSummary
     curve: str | None  # the points of a polygon
     fitted: str | None  # those of the law that the data follow, where that is another
     data: list[tuple[float, float, float]]  # bars: left, width, top
@@ -27,20 +29,20 @@ class Card:
 
 def density_cards(result: Result) -> list[Card]:
     """Of the fitted inputs and the most important ones, in the config's order."""
-    insights, variables = result.report["insights"], result.variables
-    ranked = [name for name in variables if variables[name].get("data")]
-    ranked += [row["input"].partition("[")[0] for row in insights["importance"]] + list(variables)
-    chosen = [name for name in dict.fromkeys(ranked) if variables[name].get("density")][:_MOST_CARDS]
-    mode = insights["modes"][0] if insights["modes"] else None
+    insights, variables = result.typed_report.insights, result.typed_evidence.inputs.by_name
+    ranked = [name for name in variables if variables[name].data]
+    ranked += [row.input.partition("[")[0] for row in insights.importance] + list(variables)
+    chosen = [name for name in dict.fromkeys(ranked) if variables[name].density][:_MOST_CARDS]
+    mode = insights.modes[0] if insights.modes else None
     return [_card(variable, mode) for name, variable in variables.items() if name in chosen]
 
 
-def _card(variable: Record, mode: Record | None) -> Card:
-    density, sample = variable["density"], variable.get("data") or {}
-    marks = {"characteristic": variable.get("characteristic")}
+def _card(variable: InputSummary, mode: PooledMode | None) -> Card:
+    density, sample = variable.density or {}, variable.data or {}
+    marks = {"characteristic": variable.characteristic}
     if mode:
-        values = values_of(variable["name"], mode["point"])
-        marks["design"] = max(values, key=lambda value: abs(value - variable["median"]))
+        values = values_of(variable.name, mode.point)
+        marks["design"] = max(values, key=lambda value: abs(value - variable.median))
     known = {name: value for name, value in marks.items() if value is not None}
     fitted = sample["density"] if sample and sample["density"] != density else {}
     heights, edges = _histogram(sample.get("values", []))
@@ -62,7 +64,7 @@ def _card(variable: Record, mode: Record | None) -> Card:
     def up(values: object, top: float) -> Array:
         return np.round(BASE - (BASE - TOP) * np.array(values) / top, 1)
 
-    def polygon(curve: Record, top: float) -> str | None:
+    def polygon(curve: dict[str, list[float]], top: float) -> str | None:
         if "x" not in curve:
             return None
         x, y = [curve["x"][0], *curve["x"], curve["x"][-1]], [0, *curve["y"], 0]

@@ -10,13 +10,15 @@ import yaml
 from markupsafe import Markup, escape
 
 from localsus_cli.files import write_atomically
-from localsus_cli.insights.figures import Record
+from localsus_cli.insights.findings import Importance, PooledMode
 from localsus_cli.methods.registry import unread_keys
+from localsus_cli.records import Record
 from localsus_cli.reports.files import PAGE_FILE, writing_to
 from localsus_cli.reports.html.density_cards import density_cards
 from localsus_cli.reports.plots.analysis import draw_plots
 from localsus_cli.reports.plots.studies import SIZE, draw_curve
 from localsus_cli.reports.plots.style import svg
+from localsus_cli.reports.report import Solved
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, numerals, wording
 from localsus_cli.reports.text.wording import Reports, curve_facts, curve_rows, curve_title
@@ -66,24 +68,24 @@ def _without_blanks(settings: Any) -> Any:
 
 
 def write_page(result: Result, folder: Path) -> Path:
-    report, insights = result.report, result.report["insights"]
-    modes = insights["modes"][:_MOST_MODES]
+    report, insights = result.typed_report, result.typed_report.insights
+    modes = insights.modes[:_MOST_MODES]
     return _write(
         folder,
         "report.html",
         title=wording.title(report),
-        date=max((entry.get("finished", "") for entry in result.evidence["repeats"]), default=""),
+        date=max((entry.finished for entry in result.typed_evidence.repeats), default=""),
         report=report,
         insights=insights,
         modes=modes,
         outputs=list(dict.fromkeys(name for mode in modes for name in explanations.outputs_of(mode))),
-        variables=result.variables,
+        variables=result.typed_evidence.inputs.by_name,
         cards=density_cards(result),
-        leading=_leading_inputs(insights["importance"], modes),
-        sensitivities={row["input"]: row for row in insights["sensitivities"]},
+        leading=_leading_inputs(insights.importance, modes),
+        sensitivities={row.input: row for row in insights.sensitivities},
         # Matplotlib has escaped the text within.
         plots={name: Markup(plot) for name, plot in draw_plots(result).items()},
-        config=settings_text(report["config"]),
+        config=settings_text(report.config),
     )
 
 
@@ -113,11 +115,11 @@ def _symbols(text: str) -> Markup:
     return Markup(re.sub(r"\bbeta\b", "β", str(escape(text))).replace("P_F", "P<sub>F</sub>"))
 
 
-def _leading_inputs(importance: list[Record], modes: list[Record]) -> list[Record]:
+def _leading_inputs(importance: list[Importance], modes: list[PooledMode]) -> list[Importance]:
     """The inputs that get a row in the tables: the most important, and any that leads a mode."""
-    in_modes = {name for mode in modes for name in mode["leading_inputs"]}
-    named = in_modes | {row["input"] for row in explanations.worth_naming(importance, _MOST_ROWS)}
-    return [row for row in importance if row["input"] in named]
+    in_modes = {name for mode in modes for name in mode.leading_inputs}
+    named = in_modes | {row.input for row in explanations.worth_naming(importance, _MOST_ROWS)}
+    return [row for row in importance if row.input in named]
 
 
 def _write(folder: Path, template: str, **values: object) -> Path:
@@ -128,11 +130,11 @@ def _write(folder: Path, template: str, **values: object) -> Path:
 
 
 def curve_page(
-    key: str, reports: Reports, warnings: Sequence[str], solution: Record | None, folder: Path
+    key: str, reports: Reports, warnings: Sequence[str], solution: Solved | None, folder: Path
 ) -> str:
     value, report = next(iter(reports.items()))
-    if solution and solution["value"] is not None:
-        value, report = solution["value"], reports[solution["value"]]
+    if solution and solution.value is not None:
+        value, report = solution.value, reports[solution.value]
     header, rows = curve_rows(key, reports)
     return render_page(
         "curve.html",
@@ -146,5 +148,5 @@ def curve_page(
         plot=Markup(svg(draw_curve, key, reports, solution, size=SIZE)),  # Matplotlib has escaped the text
         header=header,
         rows=rows,
-        config=settings_text(report["config"]),
+        config=settings_text(report.config),
     )

@@ -7,16 +7,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from localsus_cli.insights.figures import Z95, Record, values_of
+from localsus_cli.insights.evidence import Sample, SeenPredictions
+from localsus_cli.insights.figures import Z95, values_of
+from localsus_cli.insights.findings import Importance, Margin, RepeatReport, Sensitivity
 from localsus_cli.reports.plots import style
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE
+from localsus_cli.reports.report import Summary
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text.explanations import unit, worth_naming
 from localsus_cli.reports.text.numerals import percent
 
 _MOST_FAILURE_DOTS = 800
 _MOST_MARKED = 9
-_G, _FIRST_INPUT = 2, 3  # a stored sample is its share, its source, its g, and then the inputs
+_G, _FIRST_INPUT = 2, 3  # in a `Sample`
 _MARKER = np.array([0.09, 0.1])  # of the plot's width and height
 
 _MOST_BARS = 10
@@ -24,10 +27,10 @@ _MOST_DOTS = 1200
 _MOST_LINES = 20
 
 
-def plot_failures(axes: Axes, samples: list[list], result: Result) -> None:
+def plot_failures(axes: Axes, samples: list[Sample], result: Result) -> None:
     """Against g if there is only one input. A field stands as its mean."""
-    insights, names = result.report["insights"], result.evidence["inputs"]["names"]
-    shown = [row["input"] for row in insights["importance"][:2]]
+    insights, names = result.typed_report.insights, result.typed_evidence.inputs.names
+    shown = [row.input for row in insights.importance[:2]]
     positions = {name: _FIRST_INPUT + index for index, name in enumerate(names)}
     columns = [[int(each) for each in values_of(name, positions)] for name in shown] + [[_G]]
     for source, colour in (("predicted", GREY), ("evaluated", BLUE)):
@@ -37,10 +40,8 @@ def plot_failures(axes: Axes, samples: list[list], result: Result) -> None:
                 np.array([[row[i] for i in own] for row in rows], float).mean(axis=1) for own in columns[:2]
             )
             axes.plot(across, up, "o", color=colour, markersize=3, markeredgewidth=0, alpha=0.7, label=source)
-    modes = insights["modes"][:_MOST_MARKED]
-    places = [
-        [*(np.mean(values_of(name, mode["point"])) for name in shown), mode.get("g") or 0.0] for mode in modes
-    ]
+    modes = insights.modes[:_MOST_MARKED]
+    places = [[*(np.mean(values_of(name, mode.point)) for name in shown), mode.g or 0.0] for mode in modes]
     _mark(axes, np.array(places)[:, :2])
     labels = [_label(name, len(own) > 1, result) for name, own in zip(shown, columns, strict=False)]
     axes.set_xlabel(labels[0])
@@ -50,7 +51,7 @@ def plot_failures(axes: Axes, samples: list[list], result: Result) -> None:
 
 
 def _label(name: str, is_field: bool, result: Result) -> str:
-    measure = unit(name, result.variables)
+    measure = unit(name, result.typed_evidence.inputs.by_name)
     return f"{'mean of ' * is_field}{style.short(name)}{f' ({style.short(measure)})' * bool(measure)}"
 
 
@@ -73,38 +74,38 @@ def _mark(axes: Axes, places: np.ndarray) -> None:
 
 def draw_plots(result: Result) -> dict[str, str]:
     """The SVG of each plot that this result has data for."""
-    report, insights = result.report, result.report["insights"]
+    report, insights = result.typed_report, result.typed_report.insights
     plots = {}
-    if any(row["share"] for row in insights["importance"]):
-        named = worth_naming(insights["importance"], _MOST_BARS)
-        rest = [row for row in insights["importance"] if row not in named]
+    if any(row.share for row in insights.importance):
+        named = worth_naming(insights.importance, _MOST_BARS)
+        rest = [row for row in insights.importance if row not in named]
         plots["importance"] = style.svg(_importance, named, rest, bars=len(named) + bool(rest))
-        by_input = {row["input"]: row for row in insights["sensitivities"] if row["mean_effect"] is not None}
-        acting = [row for row in named if row["fails_when"]] or named
-        if effects := [by_input[row["input"]] for row in acting if row["input"] in by_input]:
+        by_input = {row.input: row for row in insights.sensitivities if row.mean_effect is not None}
+        acting = [row for row in named if row.fails_when] or named
+        if effects := [by_input[row.input] for row in acting if row.input in by_input]:
             plots["sensitivities"] = style.svg(_sensitivities, effects, bars=len(effects) + 1)
-    examined = [entry["failures"] for entry in result.evidence["repeats"] if entry["failures"]]
-    if samples := [sample for failures in examined for sample in failures["samples"]]:
+    examined = [entry.failures for entry in result.typed_evidence.repeats if entry.failures]
+    if samples := [sample for failures in examined for sample in failures.samples]:
         plots["modes"] = style.svg(plot_failures, samples, result)
-    if insights["margin"]:
-        plots["margin"] = style.svg(_margin, insights["margin"], report["summary"])
-    if any(level["threshold"] is not None for run in report["runs"] for level in run["levels"]):
-        plots["levels"] = style.svg(_levels, report["runs"][:_MOST_LINES])
-    if calls := sum((Counter(run["calls_by_purpose"]) for run in report["runs"]), Counter()):
+    if insights.margin:
+        plots["margin"] = style.svg(_margin, insights.margin, report.summary)
+    if any(level.threshold is not None for run in report.runs for level in run.levels):
+        plots["levels"] = style.svg(_levels, report.runs[:_MOST_LINES])
+    if calls := sum((Counter(run.calls_by_purpose) for run in report.runs), Counter()):
         plots["calls"] = style.svg(_calls, calls, bars=len(calls))
-    if report["summary"]["surrogate"]:
-        predictions = [entry["predictions"] for entry in result.evidence["repeats"] if entry["predictions"]]
+    if report.summary.surrogate:
+        predictions = [entry.predictions for entry in result.typed_evidence.repeats if entry.predictions]
         plots["predictions"] = style.svg(_predictions, predictions)
-    if len(report["runs"]) > 1 and result.pf is not None:
-        plots["repeats"] = style.svg(_repeats, report["runs"], report["summary"])
+    if len(report.runs) > 1 and result.pf is not None:
+        plots["repeats"] = style.svg(_repeats, report.runs, report.summary)
     return plots
 
 
-def _importance(axes: Axes, named: list[Record], rest: list[Record]) -> None:
-    labels, shares = [row["input"] for row in named], [row["share"] for row in named]
+def _importance(axes: Axes, named: list[Importance], rest: list[Importance]) -> None:
+    labels, shares = [row.input for row in named], [row.share for row in named]
     if rest:
         labels.append(f"{len(rest)} others")
-        shares.append(sum(row["share"] for row in rest))
+        shares.append(sum(row.share for row in rest))
     bars = style.labelled_bars(axes, labels, shares, [percent(share) for share in shares])
     if rest:
         bars[-1].set_color(GREY)
@@ -113,39 +114,39 @@ def _importance(axes: Axes, named: list[Record], rest: list[Record]) -> None:
     axes.set_xlabel("importance")
 
 
-def _sensitivities(axes: Axes, rows: list[Record]) -> None:
+def _sensitivities(axes: Axes, rows: list[Sensitivity]) -> None:
     kinds = (
         ("mean_effect", "mean up by 0.01 std", BLUE, -0.19),
         ("std_effect", "std up by 1%", ORANGE, 0.19),
     )
     for key, label, colour, offset in kinds:
-        effects = [row[key] or 0.0 for row in rows]
-        errors = [Z95 * (row.get(f"{key}_error") or 0.0) for row in rows]
+        effects = [getattr(row, key) or 0.0 for row in rows]
+        errors = [Z95 * (getattr(row, f"{key}_error") or 0.0) for row in rows]
         places = np.arange(len(rows)) + offset
         axes.barh(places, effects, height=0.36, color=colour, label=label)
         axes.errorbar(effects, places, xerr=errors, fmt="none", color=INK, linewidth=0.8)
-    style.name_rows(axes, [row["input"] for row in rows])
+    style.name_rows(axes, [row.input for row in rows])
     axes.axvline(0, color=INK, linewidth=0.8)
     axes.set_xlabel("change in failure probability, %")
     style.legend(axes)
 
 
-def _margin(axes: Axes, curve: Record, summary: Record) -> None:
-    axes.plot(curve["c"], curve["probability"], color=BLUE, linewidth=2)
-    if curve["c"][0] <= 0 <= curve["c"][-1] or summary["pf"] is None:
+def _margin(axes: Axes, curve: Margin, summary: Summary) -> None:
+    axes.plot(curve.c, curve.probability, color=BLUE, linewidth=2)
+    if curve.c[0] <= 0 <= curve.c[-1] or summary.pf is None:
         axes.axvline(0, color=GREY, linewidth=1)
-    if summary["pf"] is not None and curve["c"][0] <= 0 <= curve["c"][-1]:
-        axes.plot([0, 0], summary["ci95"], color=ORANGE, linewidth=2)
-        axes.plot(0, summary["pf"], "o", color=ORANGE, label="the estimate, with its 95% interval")
+    if summary.pf is not None and curve.c[0] <= 0 <= curve.c[-1]:
+        axes.plot([0, 0], summary.ci95, color=ORANGE, linewidth=2)
+        axes.plot(0, summary.pf, "o", color=ORANGE, label="the estimate, with its 95% interval")
         style.legend(axes)
     axes.set_xlabel("c, in units of g")
     style.value_axes(axes)
     style.probability_axis(axes, "P(g ≤ c)")
 
 
-def _levels(axes: Axes, runs: Sequence[Record]) -> None:
+def _levels(axes: Axes, runs: Sequence[RepeatReport]) -> None:
     for run in runs:
-        thresholds = np.array([level["threshold"] for level in run["levels"]], dtype=float)
+        thresholds = np.array([level.threshold for level in run.levels], dtype=float)
         axes.plot(
             range(1, len(thresholds) + 1),
             thresholds,
@@ -166,9 +167,9 @@ def _calls(axes: Axes, calls: Counter[str]) -> None:
     axes.set_xlabel("model calls")
 
 
-def _predictions(axes: Axes, predictions: list[Record]) -> None:
+def _predictions(axes: Axes, predictions: list[SeenPredictions]) -> None:
     mean, std, truth = (
-        np.array([value for each in predictions for value in each[key]][:_MOST_DOTS])
+        np.array([value for each in predictions for value in getattr(each, key)][:_MOST_DOTS])
         for key in ("mean", "std", "truth")
     )
     wrong = (mean <= 0) != (truth <= 0)
@@ -188,19 +189,19 @@ def _predictions(axes: Axes, predictions: list[Record]) -> None:
     style.legend(axes)
 
 
-def _repeats(axes: Axes, runs: Sequence[Record], summary: Record) -> None:
-    reached = [run for run in runs if run["pf"] is not None]
-    places = [run["repeat"] for run in reached]
-    axes.axhspan(*summary["ci95"], color=ORANGE, alpha=0.2, linewidth=0, label="mean")
-    low, high = np.array([run["ci95"] for run in reached]).T
+def _repeats(axes: Axes, runs: Sequence[RepeatReport], summary: Summary) -> None:
+    reached = [run for run in runs if run.pf is not None]
+    places = [run.repeat for run in reached]
+    axes.axhspan(summary.ci95[0], summary.ci95[1], color=ORANGE, alpha=0.2, linewidth=0, label="mean")
+    low, high = np.array([run.ci95 for run in reached]).T
     axes.vlines(places, low, high, color=GREY, linewidth=1)
-    axes.plot(places, [run["pf"] for run in reached], "o", color=BLUE, markersize=4, label="repeat")
-    if missed := [(run["repeat"], run["ci95"][1]) for run in runs if run["pf"] is None]:
+    axes.plot(places, np.array([run.pf for run in reached]), "o", color=BLUE, markersize=4, label="repeat")
+    if missed := [(run.repeat, run.ci95[1]) for run in runs if run.pf is None]:
         axes.plot(*np.array(missed).T, "v", color=INK, markersize=5, label="bound")
-    if "reference" in summary:
-        axes.axhline(summary["reference"], color=INK, linewidth=0.8, linestyle="--", label="reference")
-    if "target_pf" in summary:
-        axes.axhline(summary["target_pf"], color=INK, linewidth=1, linestyle=":", label="target")
+    if summary.accuracy:
+        axes.axhline(summary.accuracy.reference, color=INK, linewidth=0.8, linestyle="--", label="reference")
+    if summary.judgement:
+        axes.axhline(summary.judgement.target_pf, color=INK, linewidth=1, linestyle=":", label="target")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("repeat")
     style.probability_axis(axes, "failure probability")

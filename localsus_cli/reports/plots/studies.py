@@ -6,6 +6,7 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -15,13 +16,18 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from localsus_cli.arrays import Array, Mask
-from localsus_cli.insights.figures import Record, reliability_index
+from localsus_cli.insights.figures import reliability_index
 from localsus_cli.methods.registry import METHODS
+from localsus_cli.question import Target
 from localsus_cli.reports.csv_tables import used_settings, varied_keys
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, STYLE, legend, probability_axis
+from localsus_cli.reports.report import Report, Solved, Summary
 from localsus_cli.reports.text.wording import Reports, common_target
 
 Series = tuple[str, str]  # the method, and the other settings in words
+
+Panel = dict[Series, list[tuple[float | None, Summary]]]  # each case has its label
+Look = dict[str, Any]  # Matplotlib's keywords
 
 _COLOURS = dict(zip(METHODS, itertools.cycle([BLUE, ORANGE, INK, "#2e8b57", "#8e44ad"])))
 _MARKERS = "os^DvP*X"
@@ -35,16 +41,16 @@ _LOG_RATIO = 50  # of the largest value to the smallest, from which the axis is 
 _MOST_BETAS = 9
 
 
-def sweep_plot(reports: Sequence[Record]) -> bytes:
+def sweep_plot(reports: Sequence[Report]) -> bytes:
     """A PNG. Lines join the cases that differ in one setting alone, whose values label the points."""
     varied = [key for key in varied_keys(reports) if key not in ("example", "dimension", "method")]
     joined = next((key for key in _JOINED_BY_PREFERENCE if key in varied), None)
-    panels: dict[str, dict[Series, list[Record]]] = defaultdict(lambda: defaultdict(list))
+    panels: dict[str, Panel] = defaultdict(lambda: defaultdict(list))
     for report in reports:
-        case = used_settings(report["config"])
+        case = used_settings(report.config)
         rest = [key for key in varied if key != joined and case.get(key) is not None]
         series = case["method"], ", ".join(f"{_SYMBOLS.get(key, key)} = {case[key]}" for key in rest)
-        point = report["summary"] | {"label": case.get(joined) if joined else None}
+        point = case.get(joined) if joined else None, report.summary
         panels[f"{case['example']}, d = {case['dimension']}"][series].append(point)
 
     return png(lambda: _draw(panels, f"labels: {_SYMBOLS.get(joined, joined)}" if joined else None))
@@ -60,14 +66,14 @@ def png(draw: Callable[[], Figure]) -> bytes:
     return output.getvalue()
 
 
-def _draw(panels: dict[str, dict[Series, list[Record]]], note: str | None) -> Figure:
+def _draw(panels: dict[str, Panel], note: str | None) -> Figure:
     columns = math.ceil(math.sqrt(len(panels)))
     rows = math.ceil(len(panels) / columns)
     figure = Figure(figsize=(_PANEL[0] * columns + 2, _PANEL[1] * rows), layout="constrained")
     all_series = dict.fromkeys(series for panel in panels.values() for series in panel)
     looks = zip(itertools.cycle(_MARKERS), itertools.cycle(_LINES))
     variants = dict(zip(dict.fromkeys(words for _, words in all_series), looks, strict=False))
-    styles: dict[Series, Record] = {
+    styles: dict[Series, Look] = {
         (method, words): {
             "color": _COLOURS[method],
             "marker": variants[words][0],
@@ -87,14 +93,17 @@ def _draw(panels: dict[str, dict[Series, list[Record]]], note: str | None) -> Fi
     return figure
 
 
-def _draw_series(axes: Axes, summaries: list[Record], style: Record) -> None:
-    reached = sorted((row for row in summaries if row["pf"] is not None), key=lambda row: row["label"] or 0)
-    places = [(row["calls_mean"], row["relative_rmse"]) for row in reached]
-    axes.plot([x for x, _ in places], [y for _, y in places], markersize=5, linewidth=1.2, **style)
-    for row, place in zip(reached, places, strict=True):
-        if row["label"] is not None:
+def _draw_series(axes: Axes, cases: list[tuple[float | None, Summary]], style: Look) -> None:
+    points = [
+        (label, (case.calls_mean, case.accuracy.relative_rmse))
+        for label, case in sorted(cases, key=lambda case: case[0] or 0)
+        if case.accuracy and case.accuracy.relative_rmse is not None
+    ]
+    axes.plot([x for _, (x, _) in points], [y for _, (_, y) in points], markersize=5, linewidth=1.2, **style)
+    for label, place in points:
+        if label is not None:
             axes.annotate(
-                f"{row['label']:g}", place, (4, 3), textcoords="offset points", size=6.5, color=style["color"]
+                f"{label:g}", place, (4, 3), textcoords="offset points", size=6.5, color=style["color"]
             )
 
 
@@ -113,7 +122,7 @@ def _finish(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda error, _: f"{100 * error:g}%"))
 
 
-def curve_png(key: str, reports: Reports, solution: Record | None) -> bytes:
+def curve_png(key: str, reports: Reports, solution: Solved | None) -> bytes:
     def draw() -> Figure:
         figure = Figure(figsize=SIZE, layout="constrained")
         draw_curve(figure.add_subplot(), key, reports, solution)
@@ -122,18 +131,18 @@ def curve_png(key: str, reports: Reports, solution: Record | None) -> bytes:
     return png(draw)
 
 
-def draw_curve(axes: Axes, key: str, reports: Reports, solution: Record | None) -> None:
+def draw_curve(axes: Axes, key: str, reports: Reports, solution: Solved | None) -> None:
     values = np.array(sorted(reports), dtype=float)
-    summaries = [reports[value]["summary"] for value in sorted(reports)]
-    pf = np.array([summary["pf"] for summary in summaries], dtype=float)  # NaN breaks the line
-    low, high = np.array([summary["ci95"] for summary in summaries], dtype=float).T
-    reached, precise = ~np.isnan(pf), np.array([summary["status"] == "ok" for summary in summaries])
+    summaries = [reports[value].summary for value in sorted(reports)]
+    pf = np.array([summary.pf for summary in summaries], dtype=float)  # NaN breaks the line
+    low, high = np.array([summary.ci95 for summary in summaries], dtype=float).T
+    reached, precise = ~np.isnan(pf), np.array([summary.status == "ok" for summary in summaries])
     low = np.maximum(low, pf / 100)  # an interval may begin at 0
     if reached.any():
         axes.fill_between(values, low, high, color=BLUE, alpha=0.18, linewidth=0, label="95% interval")
         axes.vlines(values[reached], low[reached], high[reached], color=BLUE, linewidth=1)
         axes.plot(values, pf, color=BLUE, linewidth=1.3)
-    marks: tuple[tuple[str, Mask, Array, Record], ...] = (
+    marks: tuple[tuple[str, Mask, Array, Look], ...] = (
         ("estimate", precise, pf, {"marker": "o", "color": BLUE}),
         ("imprecise", reached & ~precise, pf, {"marker": "o", "color": BLUE, "markerfacecolor": "white"}),
         ("upper bound", ~reached, high, {"marker": "v", "color": INK}),
@@ -142,11 +151,11 @@ def draw_curve(axes: Axes, key: str, reports: Reports, solution: Record | None) 
         if rows.any():
             axes.plot(values[rows], heights[rows], linestyle="", markersize=4, label=label, **style)
     if target := common_target(reports):
-        label = f"target, β = {target['target_beta']:.4g}"
-        axes.axhline(target["target_pf"], color=ORANGE, linestyle="--", linewidth=1.2, label=label)
-    if solution and solution["value"] is not None:
-        axes.axvspan(*solution["ci95"], color=ORANGE, alpha=0.2, linewidth=0)
-        axes.axvline(solution["value"], color=ORANGE, linewidth=1.2, label=f"solution, {solution['value']}")
+        label = f"target, β = {target.beta:.4g}"
+        axes.axhline(target.pf, color=ORANGE, linestyle="--", linewidth=1.2, label=label)
+    if solution and solution.value is not None and solution.ci95:
+        axes.axvspan(solution.ci95[0], solution.ci95[1], color=ORANGE, alpha=0.2, linewidth=0)
+        axes.axvline(solution.value, color=ORANGE, linewidth=1.2, label=f"solution, {solution.value}")
     _label_values(axes, key, list(reports))
     probability_axis(axes, "failure probability")
     _label_betas(axes)
@@ -168,7 +177,7 @@ def _label_betas(axes: Axes) -> None:
     betas = MaxNLocator(_MOST_BETAS, steps=[1, 2, 5, 10]).tick_values(least, largest)
     betas = [beta for beta in betas if least <= beta <= largest]
     side = axes.secondary_yaxis("right")
-    side.set_ticks([math.erfc(beta / math.sqrt(2)) / 2 for beta in betas], [f"{beta:zg}" for beta in betas])
+    side.set_ticks([Target.at(beta).pf for beta in betas], [f"{beta:zg}" for beta in betas])
     side.yaxis.set_minor_locator(NullLocator())
     side.set_ylabel("reliability index β")
     side.spines["right"].set(visible=True, color=GREY)

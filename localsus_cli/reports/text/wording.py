@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from statistics import fmean
 
-from localsus_cli.insights.figures import Record, reliability_index
+from localsus_cli.insights.figures import reliability_index
+from localsus_cli.question import Target
+from localsus_cli.reports.report import Accuracy, Report, Solved, Summary
+from localsus_cli.reports.status import StatusRow
 from localsus_cli.reports.text.numerals import (
     apart,
     counted,
@@ -18,65 +21,69 @@ from localsus_cli.reports.text.numerals import (
 
 Fact = tuple[str, str, str]  # label, value, remark
 
-Reports = Mapping[float, Record]  # by value
+Reports = Mapping[float, Report]  # by value
 
 
-def title(report: Record) -> str:
-    config = report["config"]
+def title(report: Report) -> str:
+    config = report.config
     return config.get("title") or config["limit_state"].get("benchmark") or Path(config["output"] or "").name
 
 
-def setting(report: Record) -> str:
+def setting(report: Report) -> str:
     """The method and the size of the job."""
-    runs = report["runs"]
-    inputs = len(report["insights"]["importance"]) or report["dimension"]  # a field is one input
-    parts = [f"method {report['config']['method']}", counted(inputs, "input")]
+    runs = report.runs
+    inputs = len(report.insights.importance) or report.dimension  # a field is one input
+    parts = [f"method {report.config['method']}", counted(inputs, "input")]
     if len(runs) > 1:
         parts.append(counted(len(runs), "repeat"))
-    elif runs[0]["repeat"]:
-        parts.append(f"repeat {runs[0]['repeat']}")
-    return ", ".join([*parts, f"seed {report['config']['seed']}"])
+    elif runs[0].repeat:
+        parts.append(f"repeat {runs[0].repeat}")
+    return ", ".join([*parts, f"seed {report.config['seed']}"])
 
 
-def target(report: Record) -> str:
+def target(report: Report) -> str:
     """The form in which it was given comes first."""
-    summary = report["summary"]
-    beta, pf = f"beta {summary['target_beta']:.4g}", f"P_F {probability(summary['target_pf'])}"
-    return f"{pf} ({beta})" if report["config"].get("target_beta") is None else f"{beta} ({pf})"
+    aim = report.summary.judgement
+    assert aim
+    beta, pf = f"beta {aim.target_beta:.4g}", f"P_F {probability(aim.target_pf)}"
+    return f"{pf} ({beta})" if report.config.get("target_beta") is None else f"{beta} ({pf})"
 
 
-def verdict_reason(report: Record) -> str:
-    summary = report["summary"]
-    verdict, high, allowed = summary["verdict"], summary["ci95"][1], summary["target_pf"]
-    known = "The upper bound on P_F" if summary["pf"] is None else "The whole 95% interval of P_F"
+def verdict_reason(report: Report) -> str:
+    summary = report.summary
+    assert summary.judgement
+    verdict, high, allowed = summary.verdict, summary.ci95[1], summary.judgement.target_pf
+    known = "The upper bound on P_F" if summary.pf is None else "The whole 95% interval of P_F"
     if verdict == "fails":
         return f"{known} lies above the target."
     if verdict == "meets":
-        on_trust = summary["failed_calls"] and report["config"]["limit_state"].get("on_error") == "safe"
+        on_trust = summary.failed_calls and report.config["limit_state"].get("on_error") == "safe"
         return f"{known} lies under the target{', if the runs that crashed are safe' * bool(on_trust)}."
     if high <= allowed:
         return f"{known} lies under the target, but the warnings put it in doubt."
-    if summary["pf"] is None:
+    if summary.pf is None:
         return "No failure was reached, but the bound on P_F lies above the target."
     return "The 95% interval of P_F holds the target. More repeats would narrow it."
 
 
-def estimate_facts(report: Record) -> list[Fact]:
-    summary = report["summary"]
-    pf, (low, high) = summary["pf"], apart(summary["ci95"], probability, 3)
+def estimate_facts(report: Report) -> list[Fact]:
+    summary = report.summary
+    pf, (low, high) = summary.pf, apart(summary.ci95, probability, 3)
     if pf is None:
         facts = [("P_F", f"below {high}", "an upper bound: no failure was reached")]
-        if (least := reliability_index(summary["ci95"][1])) is not None:
+        if (least := reliability_index(summary.ci95[1])) is not None:
             facts.append(("beta", f"above {least:.2f}", "reliability index"))
     else:
-        spread = "" if summary["cov"] is None else f", CoV {percent(summary['cov'])}"
+        spread = "" if summary.cov is None else f", CoV {percent(summary.cov)}"
         facts = [("P_F", probability(pf), f"95% interval {low} to {high}{spread}")]
-        if summary["beta"] is not None:
-            facts.append(("beta", f"{summary['beta']:.3f}", _beta_interval(summary["ci95"])))
+        if summary.beta is not None:
+            facts.append(("beta", f"{summary.beta:.3f}", _beta_interval(summary.ci95)))
         facts.append(("Yield", survival(pf), f"{ppm(pf)} fail"))
-    facts.append(("Calls", f"{summary['calls_mean']:,.0f}", _cost(report)))
-    if "reference" in summary:
-        facts.append(("Reference", probability(summary["reference"]), _comparison(report)))
+    facts.append(("Calls", f"{summary.calls_mean:,.0f}", _cost(report)))
+    if summary.accuracy:
+        facts.append(
+            ("Reference", probability(summary.accuracy.reference), _comparison(report, summary.accuracy))
+        )
     return facts
 
 
@@ -87,65 +94,62 @@ def _beta_interval(interval: list[float]) -> str:
     return "reliability index" if high is None else f"95% interval up to {high:.2f}"
 
 
-def _cost(report: Record) -> str:
-    summary, runs = report["summary"], report["runs"]
-    levels = fmean(len(run["levels"]) for run in runs)
-    text = f"in {counted(summary['rounds_mean'], 'round')}, over {counted(levels, 'level')}"
+def _cost(report: Report) -> str:
+    summary, runs = report.summary, report.runs
+    levels = fmean(len(run.levels) for run in runs)
+    text = f"in {counted(summary.rounds_mean, 'round')}, over {counted(levels, 'level')}"
     if len(runs) > 1:
-        text = f"a repeat, {text}; {summary['calls_total']:,} in all"
-    if reused := summary.get("reused"):
+        text = f"a repeat, {text}; {summary.calls_total:,} in all"
+    if reused := summary.reused:
         text = f"new, {text}; {counted(reused, 'earlier run')} reused"
-    return text + (f"; {summary['failed_calls']:,} crashed" if summary["failed_calls"] else "")
+    return text + (f"; {summary.failed_calls:,} crashed" if summary.failed_calls else "")
 
 
-def _comparison(report: Record) -> str:
-    summary = report["summary"]
-    low, high = summary["ci95"]
-    place = f"{'inside' if low <= summary['reference'] <= high else 'outside'} the interval"
-    if summary["relative_error"] is None:
+def _comparison(report: Report, accuracy: Accuracy) -> str:
+    low, high = report.summary.ci95
+    place = f"{'inside' if low <= accuracy.reference <= high else 'outside'} the interval"
+    if accuracy.relative_error is None or accuracy.relative_rmse is None:
         return place
-    single = f"; RMSE of one repeat {percent(summary['relative_rmse'])}" if len(report["runs"]) > 1 else ""
-    return f"error {summary['relative_error']:+.1%}, {place}{single}"
+    single = f"; RMSE of one repeat {percent(accuracy.relative_rmse)}" if len(report.runs) > 1 else ""
+    return f"error {accuracy.relative_error:+.1%}, {place}{single}"
 
 
-def progress_line(repeat: Record) -> str:
+def progress_line(repeat: StatusRow) -> str:
     """Where a repeat stands, from its row in `status.json`."""
-    calls = counted(repeat["calls"], "call")
-    if repeat["finished"]:
+    calls = counted(repeat.calls, "call")
+    if repeat.finished:
         return f"finished, {calls}"
-    parts = [repeat["stage"]]
-    if repeat["level"] is not None:
-        parts.append(f"level {repeat['level']}")
-    if repeat["threshold"] is not None:
-        parts.append(f"threshold {repeat['threshold']:.3g}")
+    parts = [repeat.stage]
+    if repeat.level is not None:
+        parts.append(f"level {repeat.level}")
+    if repeat.threshold is not None:
+        parts.append(f"threshold {repeat.threshold:.3g}")
     parts.append(calls)
-    if repeat["estimate"] is not None:
-        parts.append(f"estimate {probability(repeat['estimate'])}")
+    if repeat.estimate is not None:
+        parts.append(f"estimate {probability(repeat.estimate)}")
     return ", ".join(parts)
 
 
 def curve_title(reports: Reports, folder: Path) -> str:
-    config = next(iter(reports.values()))["config"]
+    config = next(iter(reports.values())).config
     return config.get("title") or config["limit_state"].get("benchmark") or folder.name
 
 
-def common_target(reports: Reports) -> Record | None:
-    """A summary that holds the target, unless there is none or it is what varies."""
-    summaries = [report["summary"] for report in reports.values()]
-    targets = {summary.get("target_pf") for summary in summaries}
-    return summaries[0] if len(targets) == 1 and None not in targets else None
+def common_target(reports: Reports) -> Target | None:
+    """None if there is none, or it is what varies."""
+    judgements = (report.summary.judgement for report in reports.values())
+    first, *others = (each.target if each else None for each in judgements)
+    return first if all(each == first for each in others) else None
 
 
-def curve_facts(key: str, reports: Reports, solution: Record | None) -> list[Fact]:
+def curve_facts(key: str, reports: Reports, solution: Solved | None) -> list[Fact]:
     facts = []
-    if solution and solution["value"] is not None:
-        low, high = _interval(*solution["ci95"])
-        facts.append(("Solution", f"{key} = {solution['value']}", f"95% interval {low} to {high}"))
+    if solution and solution.ci95:
+        low, high = _interval(*solution.ci95)
+        facts.append(("Solution", f"{key} = {solution.value}", f"95% interval {low} to {high}"))
     if target := common_target(reports):
-        facts.append(
-            ("Target", f"beta {target['target_beta']:.4g}", f"P_F {probability(target['target_pf'])}")
-        )
-    calls = sum(report["summary"]["calls_total"] for report in reports.values())
+        facts.append(("Target", f"beta {target.beta:.4g}", f"P_F {probability(target.pf)}"))
+    calls = sum(report.summary.calls_total for report in reports.values())
     return [*facts, ("Calls", f"{calls:,}", f"for {counted(len(reports), 'value')}")]
 
 
@@ -159,20 +163,19 @@ def _interval(low: float, high: float) -> tuple[str, str]:
 
 def curve_rows(key: str, reports: Reports) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a table."""
-    judged = any("verdict" in report["summary"] for report in reports.values())
+    judged = any(report.summary.judgement for report in reports.values())
     header = [key, "P_F", "95% interval", "beta", "calls", "status", *["verdict"] * judged]
-    return header, [_row(value, report["summary"])[: len(header)] for value, report in reports.items()]
+    return header, [_row(value, report.summary)[: len(header)] for value, report in reports.items()]
 
 
-def _row(value: float, summary: Record) -> list[str]:
-    low, high = map(probability, summary["ci95"])
-    reached = summary["pf"] is not None
+def _row(value: float, summary: Summary) -> list[str]:
+    low, high = map(probability, summary.ci95)
     return [
         str(value),
-        probability(summary["pf"]) if reached else f"< {high}",
-        f"{low} to {high}" if reached else "-",
-        "-" if summary["beta"] is None else f"{summary['beta']:.3f}",
-        f"{summary['calls_total']:,}",
-        summary["status"],
-        summary.get("verdict", "-"),
+        f"< {high}" if summary.pf is None else probability(summary.pf),
+        "-" if summary.pf is None else f"{low} to {high}",
+        "-" if summary.beta is None else f"{summary.beta:.3f}",
+        f"{summary.calls_total:,}",
+        summary.status,
+        summary.verdict or "-",
     ]

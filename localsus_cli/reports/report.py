@@ -1,0 +1,67 @@
+"""The content of `report.json`. A section that only some reports have is a field that defaults to None."""
+
+from localsus_cli.diagnostics import Diagnostic, texts
+from localsus_cli.insights.findings import Insights, PooledCriterion, RepeatReport, SurrogateScore
+from localsus_cli.insights.verdict import Judgement
+from localsus_cli.methods.contract import Status
+from localsus_cli.records import Inline, Record, Typed, derived
+
+SCHEMA_VERSION = 1
+
+
+class Scatter(Inline):
+    pf_std: float | None
+
+
+class Accuracy(Inline):
+    reference: float
+    relative_error: float | None
+    relative_rmse: float | None
+
+
+class Summary(Typed):
+    status: Status
+    pf: float | None
+    ci95: list[float]
+    cov: float | None
+    beta: float | None
+    beta_ci95: list[float | None]
+    calls_mean: float
+    calls_total: int
+    reused: int
+    rounds_mean: float
+    failed_calls: int
+    crashed_probability: float
+    surrogate: SurrogateScore | None
+    scatter: Scatter | None = None  # with several repeats
+    accuracy: Accuracy | None = None  # with a reference
+    judgement: Judgement | None = None  # with a target
+
+    @property
+    def verdict(self) -> str | None:
+        return self.judgement.verdict if self.judgement else None
+
+
+class Solved(Typed):
+    key: str
+    value: float | None
+    ci95: list[float] | None
+    target_beta: float
+    remark: str
+    tried: list[float]
+    calls: int
+
+
+class Report(Typed):
+    schema_version: int
+    localsus_version: str
+    summary: Summary
+    warnings: list[str] = derived(lambda self: texts(self.diagnostics))
+    diagnostics: list[Diagnostic]
+    notes: list[str]
+    criteria: list[PooledCriterion]
+    dimension: int
+    config: Record  # resolved, as YAML would give it
+    insights: Insights
+    runs: list[RepeatReport]
+    solution: Solved | None = None  # in solution.json
