@@ -303,3 +303,15 @@ def test_an_example_has_its_reference_by_importance_sampling(path):
         * spreads.prod()
     )
     assert abs(terms.mean() - config.reference) < 4 * stats.sem(terms) < 0.2 * config.reference
+
+
+def test_an_entry_that_numbers_state_gives_its_own_marginal():
+    inputs = stated(
+        "a: {distribution: gumbel, mean: 3, cov: 10%, lower: 2}",
+        "b: 4",
+        "c: {distribution: normal, mean: b, std: 1}",
+    )
+    entries = load_config("case.yaml").inputs
+    assert (entries["a"].marginal(), entries["b"].marginal()) == (inputs.marginals[0], 4)
+    with pytest.raises(ValueError, match="build_inputs"):
+        entries["c"].marginal()

@@ -36,8 +36,10 @@ from localsus_cli.config.inputs.keys import (
     TruncationKey,
 )
 from localsus_cli.config.inputs.notation import DISTRIBUTIONS, TABLE_KEYS, choose_distribution, own_keys
-from localsus_cli.inputs.distributions.conditional import COMPOUND_KEYS, CUT_KEYS
+from localsus_cli.inputs.distributions.conditional import COMPOUND_KEYS, CUT_KEYS, fixed_marginal
+from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.families import FAMILIES
+from localsus_cli.inputs.distributions.marginal import Marginal
 
 _LARGEST_MEDIAN = 1e13  # above any modulus in pascals
 
@@ -182,6 +184,19 @@ class InputSettings(Sparse):
             cut = Truncation(lower=given.pop("lower"), upper=given.pop("upper"))
         given |= dict(zip(CUT_KEYS, (cut.lower, cut.upper), strict=True)) | (self.shapes or {})
         return {key: value for key, value in given.items() if value is not None}
+
+    def marginal(self) -> Marginal | float:
+        """The law of an input that its own numbers state, or a constant's value. Raises `SettingError`."""
+        values = self.parameters()
+        is_stated = not (self.data or self.quantiles) and all(type(each) is float for each in values.values())
+        if not is_stated or self.distribution not in (*FAMILIES, "constant"):
+            raise SettingError("This input is more than a family with numbers. Take it from build_inputs.")
+        if self.distribution == "constant":
+            return values.popitem()[1]
+        try:
+            return fixed_marginal(self.distribution, values)
+        except ParameterError as error:
+            raise SettingError(str(error), *self.path_of(error.key)) from None
 
     def path_of(self, key: str | None) -> KeyPath:
         """Where a key of `parameters` was written; nowhere if it follows from others."""
