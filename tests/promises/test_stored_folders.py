@@ -9,12 +9,21 @@ import sys
 
 import pytest
 
-from localsus_cli import ConfigError, PendingPoints, analyse
+from localsus_cli import ConfigError, PendingPoints, analyse, solve_for, sweep_over
+from localsus_cli.cli.app import app
 from localsus_cli.reports.files import read_result
 from tests.bar import INPUTS, Bar, checks, exact, files_in, read_table, write_table
 from tests.support import FIXTURES
 
 RELEASED = FIXTURES / "release-0.1.0"
+SECOND_RELEASE = FIXTURES / "release-0.2.0"
+ASKED_AGAIN = {
+    "finished": lambda sample, **settings: sample.run(**settings),
+    "sweep": lambda sample, **settings: sweep_over(sample.config, "inputs.limit", [2, 3], **settings),
+    "solve": lambda sample, **settings: solve_for(
+        sample.config, "inputs.limit", (1, 4), beta=1.2, **settings
+    ),
+}
 
 
 class Sample:
@@ -185,3 +194,89 @@ def test_the_second_formats_keep_an_answer_and_a_half_answered_round(tmp_path):
         sample.run({"inputs.F.mean": 120})
     assert ((sample.output / "pending.csv").read_bytes(), sample.paid()) == (typed, 1)
     assert len(read_table(sample.output / "evaluations.csv")) == 5
+
+
+def key_values(node, path=()):
+    """Each value in a JSON document by its path, with each list's entries counted."""
+    entries = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else []
+    found = {place: value for key, each in entries for place, value in key_values(each, (*path, key)).items()}
+    return found or {path: node}
+
+
+def printed(capsys, *arguments):
+    assert not app([*map(str, arguments)], standalone_mode=False)
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "files"),
+    [
+        ("finished", ["report.json"]),
+        ("sweep", ["values/inputs.limit=2/report.json", "values/inputs.limit=3/report.json"]),
+        ("solve", ["solution.json"]),
+    ],
+)
+def test_a_folder_of_the_second_release_opens_whole(tmp_path, capsys, name, files):
+    sample = Sample(SECOND_RELEASE / name, tmp_path)
+    stored = [json.loads((sample.output / file).read_text()) for file in files]
+    shown = json.loads(printed(capsys, "report", sample.output, "--json"))
+    shown = key_values(shown if name == "sweep" else [shown])
+    assert {path: value for path, value in key_values(stored).items() if shown[path] != value} == {}
+    assert f"{stored[0]['summary']['beta']:.3f}" in printed(capsys, "report", sample.output, "--html")
+    (page,) = sample.output.glob("*.html")
+    assert "<svg" in page.read_text()
+
+
+@pytest.mark.parametrize("name", ASKED_AGAIN)
+def test_the_second_releases_answers_are_given_again_for_no_call(tmp_path, name):
+    def answers():
+        return {path: numbers(read_result(path.parent)) for path in sample.output.rglob("report.json")}
+
+    sample = Sample(SECOND_RELEASE / name, tmp_path)
+    stored = answers()
+    ASKED_AGAIN[name](sample)
+    assert stored.items() <= answers().items()
+    assert sample.paid() == 0
+
+
+def test_the_second_releases_half_answered_round_goes_on(tmp_path, capsys):
+    sample = Sample(SECOND_RELEASE / "manual", tmp_path)
+    assert "6 points wait" in printed(capsys, "report", sample.output)
+    pending = sample.output / "pending.csv"
+    rows = read_table(pending)
+    write_table(pending, {name: [row[name] or row["F"] for row in rows] for name in rows[0]})
+    with contextlib.suppress(PendingPoints):
+        sample.run()
+    assert sample.paid() == 6
+    assert [json.loads(line)["outputs"]["s"] for line in sample.lines()] == [float(row["F"]) for row in rows]
+
+
+def keys_in(folder):
+    """The keys of the reports and journals, and the columns of the tables, each with its file's name."""
+    paths = set()
+    for file in folder.rglob("*.*"):
+        if file.name in ("report.json", "solution.json"):
+            paths |= key_values(json.loads(file.read_text()), (file.name,)).keys()
+        elif file.suffix == ".jsonl":
+            paths |= key_values([*map(json.loads, file.read_text().splitlines())], (file.name,)).keys()
+        elif file.suffix == ".csv":
+            paths |= {(file.name, column) for column in read_table(file)[0]}
+    names = {tuple(key for key in path if isinstance(key, str)) for path in paths}
+    # The keys inside these two are data.
+    names = {path[:-1] if {"calls_by_purpose", "fingerprint"} & set(path[:-1]) else path for path in names}
+    return {path[: end + 1] for path in names for end in range(len(path))}
+
+
+@pytest.mark.parametrize("name", ASKED_AGAIN)
+def test_a_new_analysis_has_every_released_key_and_column(tmp_path, name):
+    sample = Sample(SECOND_RELEASE / name, tmp_path)
+    ASKED_AGAIN[name](sample, output=tmp_path / "new")
+    released = keys_in(sample.output)
+    assert ("report.json", "summary", "pf") in released
+    assert released - keys_in(tmp_path / "new") == set()
+
+
+def test_a_new_analysis_has_every_key_and_column_of_the_first_release(tmp_path):
+    sample = Sample(RELEASED / "deck", tmp_path)
+    sample.run(output=tmp_path / "new")
+    assert keys_in(sample.output) - keys_in(tmp_path / "new") == set()
