@@ -1,10 +1,11 @@
 """Warnings that a program can tell apart, and that say whether the number may still be trusted."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
+T = TypeVar("T")
 _FIGURES = re.compile(r"(?<![\w\[])\d+(?:[.,]\d+)*(?:e[-+]?\d+)?| \(repeats? [^()]*\)$")
 
 
@@ -17,10 +18,15 @@ class Diagnostic:
     def format(self, **figures: object) -> Self:
         return replace(self, text=self.text.format(**figures))
 
-    @property
-    def kind(self) -> tuple[str, str]:
-        """Equal where only the figures differ. The code alone would merge warnings about two inputs."""
-        return self.code, _FIGURES.sub("", self.text)
+
+def by_kind(sources: Mapping[T, Iterable[Diagnostic]]) -> list[tuple[Diagnostic, list[T]]]:
+    """The first of those that differ only in figures, and their sources. One code may name two inputs."""
+    kinds: dict[object, tuple[Diagnostic, list[T]]] = {}
+    for source, diagnostics in sources.items():
+        for each in diagnostics:
+            _, seen = kinds.setdefault((each.code, _FIGURES.sub("", each.text), each.casts_doubt), (each, []))
+            seen += [source] * (source not in seen)
+    return list(kinds.values())
 
 
 def texts(diagnostics: Iterable[Diagnostic]) -> list[str]:

@@ -3,28 +3,15 @@
 import contextlib
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 from localsus_cli.errors import ModelError
-from localsus_cli.methods.contract import Progress
-from localsus_cli.reports.status import RepeatStatus, write_status
+from localsus_cli.reports.status import Event as Event
+from localsus_cli.reports.status import write_status
 
 _STATUS_SECONDS = 0.5
-
-
-@dataclass(frozen=True)
-class Event:
-    """The state of one repeat or, if `repeat` is None, a notice about the whole analysis."""
-
-    total_repeats: int
-    repeat: int | None = None
-    calls: int = 0
-    rounds: int = 0
-    progress: Progress | None = None
-    finished: bool = False
-    notice: str | None = None  # such as what it waits for; an event with no repeat and no notice ends that
 
 
 EventCallback = Callable[[Event], None]
@@ -44,7 +31,7 @@ class Tracker:
         self._folder = folder
         self._total_repeats = total_repeats
         self._callback = callback or (lambda event: None)
-        self._repeats: dict[int, RepeatStatus] = {}
+        self._repeats: dict[int, Event] = {}
         self._notice: str | None = None
         self._lock = threading.RLock()
         self._left = threading.Event()
@@ -53,9 +40,9 @@ class Tracker:
 
     def update(self, repeat: int, **changes: Any) -> None:
         with self._lock:
-            status = replace(self._repeats.get(repeat) or RepeatStatus(repeat), **changes)
-            self._repeats[repeat] = status
-            self._emit(Event(self._total_repeats, **vars(status)))
+            event = replace(self._repeats.get(repeat) or Event(self._total_repeats, repeat), **changes)
+            self._repeats[repeat] = event
+            self._emit(event)
             if (progress := changes.get("progress")) and progress.warning:
                 self.mention(progress.warning)
 

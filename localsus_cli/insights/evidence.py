@@ -27,23 +27,18 @@ class SeenRun(Typed):
     outputs: OutputFigures | None
 
 
-class SeenMode(Typed):
+class SeenMode(SeenRun):
     """A mode as one repeat saw it."""
 
     share: float
     criteria: list[str]
-    beta: float
     reach: float  # the distance of its samples' near edge
     surrounds: bool
     centre: list[float]
-    point: list[float]
     normal_scores: list[float]
     fields: dict[str, list[float]]  # the lowest and the highest normal score among each field's points
     source: Source
     searched: bool
-    g: float | None
-    margins: dict[str, float | None] | None
-    outputs: OutputFigures | None
     nearest_run: SeenRun | None
 
 

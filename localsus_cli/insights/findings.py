@@ -11,13 +11,16 @@ class Entry(Typed):
     share: float
 
 
-class RepeatCriterion(Typed):
+class PooledCriterion(Typed):
     name: str
     pf: float | None
     ci95: list[float]
-    cov: float | None
     share: float | None
     entries: list[Entry] | None
+
+
+class RepeatCriterion(PooledCriterion):
+    cov: float | None
 
 
 class Level(Typed):
@@ -57,14 +60,6 @@ class RepeatReport(Typed):
     warnings: list[str] = derived(lambda self: texts(self.diagnostics))
     diagnostics: list[Diagnostic]
     notes: list[str]
-
-
-class PooledCriterion(Typed):
-    name: str
-    pf: float | None
-    ci95: list[float]
-    share: float | None
-    entries: list[Entry] | None
 
 
 class Importance(Typed):

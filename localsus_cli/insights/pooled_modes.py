@@ -86,7 +86,7 @@ def _describe_mode(group: Sightings, inputs: InputsEvidence, pf: float) -> Poole
     names, sizes = list(scores), np.abs(list(scores.values()))
     leading = np.argsort(-sizes, kind="stable")[:_LEADING_INPUTS]
 
-    def by_name(seen: SeenMode | SeenRun) -> dict[str, float]:
+    def by_name(seen: SeenRun) -> dict[str, float]:
         return dict(zip(inputs.names, seen.point, strict=True))
 
     nearest = None

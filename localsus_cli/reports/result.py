@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
-from localsus_cli.diagnostics import Diagnostic, texts
+from localsus_cli.diagnostics import Diagnostic, by_kind, texts
 from localsus_cli.insights.averaging import average_estimates, pool_criteria
 from localsus_cli.insights.evidence import Evidence, RepeatEvidence
 from localsus_cli.insights.figures import finite, reliability_index
@@ -34,12 +34,9 @@ def summarise(runs: Sequence[RepeatReport], reference: float | None) -> Summary:
     reached = [run for run in runs if run.pf is not None]
     pf, ci95, cov = average_estimates(runs)
     pf_std = stdev(run.pf or 0.0 for run in reached) if len(reached) > 1 else None
+    is_precise = all(run.status == "ok" for run in runs)
     return Summary(
-        status="not-reached"
-        if pf is None
-        else "ok"
-        if {run.status for run in runs} == {"ok"}
-        else "imprecise",
+        status="not-reached" if pf is None else "ok" if is_precise else "imprecise",
         pf=pf,
         ci95=ci95,
         cov=cov,
@@ -113,15 +110,9 @@ def _crash_warning(summary: Summary, on_error: str | None) -> str:
 
 
 def once_each(by_repeat: Mapping[int, Iterable[Diagnostic]]) -> list[Diagnostic]:
-    """Those of one kind are one, shown as its first repeat gave it."""
-    kinds: dict[object, list[tuple[int, Diagnostic]]] = {}
-    for repeat, diagnostics in by_repeat.items():
-        for each in dict.fromkeys(diagnostics):
-            kinds.setdefault((each.kind, each.casts_doubt), []).append((repeat, each))
     if len(by_repeat) == 1:
-        return [each for kind in kinds.values() for _, each in kind]
-    named = ((kind[0][1], name_repeats([repeat for repeat, _ in kind])) for kind in kinds.values())
-    return [replace(first, text=f"{first.text} ({repeats})") for first, repeats in named]
+        return list(dict.fromkeys(*by_repeat.values()))
+    return [replace(each, text=f"{each.text} ({name_repeats(seen)})") for each, seen in by_kind(by_repeat)]
 
 
 def name_repeats(repeats: Sequence[int], most: int | None = 8) -> str:
@@ -276,10 +267,8 @@ def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Re
 
 def judged(report: Report) -> Report:
     """With the verdict that follows from its interval and its diagnostics."""
-    target, summary = (
-        Target.of(report.config.get("target_beta"), report.config.get("target_pf")),
-        report.summary,
-    )
+    summary = report.summary
+    target = Target.of(report.config.get("target_beta"), report.config.get("target_pf"))
     judgement = judge(target, summary.status, summary.ci95, report.diagnostics) if target else None
     return replace(report, summary=replace(summary, judgement=judgement))
 

@@ -19,12 +19,16 @@ STATUS_VERSION = 1
 
 
 @dataclass(frozen=True)
-class RepeatStatus:
-    repeat: int
+class Event:
+    """The state of one repeat or, if `repeat` is None, a notice about the whole analysis."""
+
+    total_repeats: int
+    repeat: int | None = None
     calls: int = 0
     rounds: int = 0
     progress: Progress | None = None
     finished: bool = False
+    notice: str | None = None  # such as what it waits for; an event with no repeat and no notice ends that
 
 
 class StatusRow(Typed):
@@ -52,7 +56,7 @@ class StatusFile(Typed):
 
 def write_status(
     folder: Path,
-    repeats: Iterable[RepeatStatus],
+    repeats: Iterable[Event],
     total_repeats: int,
     notice: str | None = None,
     stopped: str | None = None,
@@ -75,9 +79,9 @@ def write_status(
         write_atomically(folder / STATUS_FILE, json.dumps(to_record(status)), sync=False)
 
 
-def status_row(repeat: RepeatStatus) -> StatusRow:
-    now = repeat.progress or Progress("starting")
+def status_row(event: Event) -> StatusRow:
+    now = event.progress or Progress("starting")
     now = replace(now, threshold=finite(now.threshold), estimate=finite(now.estimate))
     return StatusRow(
-        repeat=repeat.repeat, calls=repeat.calls, rounds=repeat.rounds, finished=repeat.finished, **vars(now)
+        repeat=event.repeat or 0, calls=event.calls, rounds=event.rounds, finished=event.finished, **vars(now)
     )

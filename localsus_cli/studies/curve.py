@@ -1,12 +1,11 @@
 """What `sweep_over` and `solve_for` return, and reading it back from a folder."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Self
 
-from localsus_cli.diagnostics import Diagnostic, texts
+from localsus_cli.diagnostics import Diagnostic, by_kind, texts
 from localsus_cli.records import Record, to_record
 from localsus_cli.reports.curve_files import VALUES_FOLDER, read_studies
 from localsus_cli.reports.files import read_record, read_result
@@ -16,6 +15,7 @@ from localsus_cli.reports.result import Result, judged
 from localsus_cli.studies.readings import Reading, turning_point
 from localsus_cli.studies.variation import changes_problem
 
+Results = Mapping[float, Result]  # by value
 _MOST_NAMED = 4
 
 
@@ -32,15 +32,8 @@ class Curve:
     diagnostics: list[Diagnostic] = field(default_factory=list)  # the warnings, with their codes
 
     @classmethod
-    def of(
-        cls,
-        key: str,
-        results: Mapping[float, Result],
-        folder: Path,
-        diagnostics: list[Diagnostic],
-        new_calls: int,
-    ) -> Self:
-        return cls(key, [*results], [*results.values()], folder, texts(diagnostics), new_calls, diagnostics)
+    def of(cls, key: str, results: Results, folder: Path, warnings: list[Diagnostic], new_calls: int) -> Self:
+        return cls(key, [*results], [*results.values()], folder, texts(warnings), new_calls, warnings)
 
     @property
     def pf(self) -> list[float | None]:
@@ -106,15 +99,15 @@ class Solution:
         return f"Solution(key={self.key!r}, value={self.value!r}, ci95={self.ci95!r}, calls={self.calls})"
 
 
-def readings_of(results: Mapping[float, Result]) -> list[Reading]:
+def readings_of(results: Results) -> list[Reading]:
     return [Reading.of(value, results[value].typed_report.summary) for value in sorted(results)]
 
 
-def sweep_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
+def sweep_warnings(key: str, results: Results) -> list[Diagnostic]:
     return _unchanged(key, results) + shape_warnings(key, results) + value_warnings(key, results)
 
 
-def _unchanged(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
+def _unchanged(key: str, results: Results) -> list[Diagnostic]:
     readings = readings_of(results)
     finite = [reading for reading in readings if reading.is_finite]
     differs = any(first.is_clearly_above(second) for first in readings for second in readings)
@@ -127,7 +120,7 @@ def _unchanged(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
     return [Diagnostic("curve-flat", text)]
 
 
-def shape_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
+def shape_warnings(key: str, results: Results) -> list[Diagnostic]:
     readings = readings_of(results)
     if not changes_problem(key) or not (turn := turning_point(readings)):
         return []
@@ -140,18 +133,12 @@ def shape_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic
     return [Diagnostic("curve-not-monotonic", text, casts_doubt=True)]
 
 
-def value_warnings(key: str, results: Mapping[float, Result]) -> list[Diagnostic]:
-    """Warnings that differ only in their figures are given once, with the values that they arose at."""
-    kinds: dict[object, dict[float, Diagnostic]] = defaultdict(dict)
-    for value, result in results.items():
-        for warning in result.diagnostics:
-            kinds[warning.kind, warning.casts_doubt].setdefault(value, warning)
+def value_warnings(key: str, results: Results) -> list[Diagnostic]:
     warnings = []
-    for kind in kinds.values():
-        first, *others = kind
+    for each, (first, *others) in by_kind({value: result.diagnostics for value, result in results.items()}):
         named = ", ".join(map(str, others[:_MOST_NAMED])) + ", ..." * (len(others) > _MOST_NAMED)
-        text = f"At {key} = {first}: {kind[first].text}" + f" Likewise at {named}." * bool(others)
-        warnings.append(replace(kind[first], text=text))
+        text = f"At {key} = {first}: {each.text}" + f" Likewise at {named}." * bool(others)
+        warnings.append(replace(each, text=text))
     return warnings
 
 
@@ -169,13 +156,5 @@ def read_curve(folder: Path) -> Curve | Solution | None:
         raise LookupError("solution")
     result = read_result(folder.joinpath(*Path(report.config["output"]).parts[-2:]))
     interval = (found.ci95[0], found.ci95[1]) if found.ci95 else None
-    return Solution(
-        found.value,
-        interval,
-        found.target_beta,
-        result,
-        curve,
-        found.remark,
-        report.warnings,
-        report.diagnostics,
-    )
+    words = found.remark, report.warnings, report.diagnostics
+    return Solution(found.value, interval, found.target_beta, result, curve, *words)

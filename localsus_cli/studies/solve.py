@@ -15,7 +15,7 @@ from localsus_cli.reports.curve_files import CurveFiles
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text.numerals import counted
 from localsus_cli.studies.cases import announce
-from localsus_cli.studies.curve import Curve, Solution, readings_of, shape_warnings, value_warnings
+from localsus_cli.studies.curve import Curve, Results, Solution, readings_of, shape_warnings, value_warnings
 from localsus_cli.studies.readings import Reading, turning_point
 from localsus_cli.studies.search import Finding, Goal, Search, values_to_check
 from localsus_cli.studies.variation import Series, Variation, changes_problem, open_series, range_of, to_value
@@ -24,7 +24,7 @@ MOST_TRIED = 30  # by one command
 
 
 def conclude_search(
-    variation: Variation, goal: Goal, finding: Finding | None, results: Mapping[float, Result], new_calls: int
+    variation: Variation, goal: Goal, finding: Finding | None, results: Results, new_calls: int
 ) -> Solution:
     key, readings = variation.key, readings_of(results)
     ordered = {reading.value: results[reading.value] for reading in readings}
@@ -52,7 +52,7 @@ def _what_was_found(goal: Goal, readings: list[Reading]) -> str:
     return " ".join([*sentences, f"The values tried lie from {first.value} to {last.value}."])
 
 
-def _doubts(key: str, goal: Goal, finding: Finding, near: Mapping[float, Result]) -> list[Diagnostic]:
+def _doubts(key: str, goal: Goal, finding: Finding, near: Results) -> list[Diagnostic]:
     doubts = []
     if any(result.status != "ok" for result in near.values()):
         text = f"The value of {key} rests on an imprecise answer, so its interval may be too narrow."

@@ -1,7 +1,6 @@
 """`localsus bench` with lists: every combination, to one table and one plot."""
 
 import re
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -13,6 +12,7 @@ from localsus_cli.cli.output.progress import show_progress
 from localsus_cli.cli.output.summary import NOT_REACHED_EXIT_CODE, labelled, short_path
 from localsus_cli.cli.output.terminal import columns, show, stdout_reserved, warn, write_result
 from localsus_cli.config.settings import Config
+from localsus_cli.diagnostics import by_kind
 from localsus_cli.errors import ConfigError, Interrupted
 from localsus_cli.execution.events import EventCallback
 from localsus_cli.files import write_atomically
@@ -46,7 +46,10 @@ def sweep(
         write_result(report_json(reports))
     else:
         _show(reports, folder)
-    _warn_once_each(configs, reports)
+    cases = {config.output.name: report.diagnostics for config, report in zip(configs, reports, strict=True)}
+    for warning, (first, *others) in by_kind(cases):
+        more = f" and {counted(len(others), 'other case')}" if others else ""
+        warn(f"{_REPEATS_NAMED.sub('', warning.text)} ({first}{more})")
     if any(report.summary.pf is None for report in reports):
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
@@ -60,15 +63,11 @@ def run_cases(configs: Sequence[Config], folder: Path, *, quiet: bool) -> list[R
             write_atomically(folder / TABLE_FILE, sweep_table(list(reports.values())))
 
     with stdout_reserved(), show_progress(quiet) as progress:
-        cases = [
-            Case(_label(config), partial(finished_report, config), partial(_run_case, config, progress))
-            for config in configs
-        ]
+        cases = []
+        for config in configs:
+            label = ", ".join(f"{key} {value}" for key, value in describe_case(config).items())
+            cases.append(Case(label, partial(finished_report, config), partial(_run_case, config, progress)))
         return run_in_turn(cases, range(len(cases)), tabulate, progress, "case")
-
-
-def _label(config: Config) -> str:
-    return ", ".join(f"{key} {value}" for key, value in describe_case(config).items())
 
 
 def _run_case(config: Config, progress: EventCallback | None) -> Report:
@@ -77,16 +76,6 @@ def _run_case(config: Config, progress: EventCallback | None) -> Report:
     except Interrupted as interruption:
         interruption.args = ("Interrupted. Finished cases are kept; the same command resumes the sweep.",)
         raise
-
-
-def _warn_once_each(configs: Sequence[Config], reports: Sequence[Report]) -> None:
-    cases = defaultdict(list)
-    for config, report in zip(configs, reports, strict=True):
-        for warning in report.warnings:
-            cases[_REPEATS_NAMED.sub("", warning)].append(config.output.name)
-    for warning, (first, *others) in cases.items():
-        more = f" and {counted(len(others), 'other case')}" if others else ""
-        warn(f"{warning} ({first}{more})")
 
 
 def _show(reports: Sequence[Report], folder: Path) -> None:

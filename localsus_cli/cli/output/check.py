@@ -72,26 +72,13 @@ def _input_row(row: InputSummary) -> list[str]:
         return otherwise if value is None else f"{value:.6g}"
 
     name = row.name if row.size == 1 else f"{row.name} ({row.size} values)"
+    mean, std, median = map(number, (row.mean, row.std, row.median))
     span = f"{number(row.lower, '-inf')} to {number(row.upper)}"
     if row.kind == "constant":
-        return [
-            name,
-            "constant",
-            *(
-                [number(row.mean), "0", "", number(row.median), "", ""]
-                if row.parameters
-                else [*[""] * 5, span]
-            ),
-        ]
-    return [
-        name,
-        "truncated " * row.truncated + row.distribution,
-        *map(number, (row.mean, row.std)),
-        f"{row.quantiles['5%']:.4g}",
-        number(row.median),
-        f"{row.quantiles['95%']:.4g}",
-        "" if row.is_sampled else span,
-    ]
+        return [name, "constant", *([mean, "0", "", median, "", ""] if row.parameters else [*[""] * 5, span])]
+    low, high = (f"{row.quantiles[level]:.4g}" for level in ("5%", "95%"))
+    family = "truncated " * row.truncated + row.distribution
+    return [name, family, mean, std, low, median, high, "" if row.is_sampled else span]
 
 
 def _remarks(row: InputSummary) -> str:

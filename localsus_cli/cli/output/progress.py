@@ -17,7 +17,7 @@ from localsus_cli.analysis import ConfigSource, analyse
 from localsus_cli.cli.output.terminal import console_for, plain, stdout_reserved, tell
 from localsus_cli.execution.events import Event, EventCallback
 from localsus_cli.reports.result import Result
-from localsus_cli.reports.status import RepeatStatus, status_row
+from localsus_cli.reports.status import status_row
 from localsus_cli.reports.text.numerals import counted
 from localsus_cli.reports.text.wording import progress_line
 from localsus_cli.studies.cases import Milestone
@@ -61,8 +61,7 @@ def _clock(started: float) -> str:
 
 
 def _describe(event: Event) -> str:
-    status = RepeatStatus(event.repeat or 0, event.calls, event.rounds, event.progress, event.finished)
-    line = progress_line(status_row(status))
+    line = progress_line(status_row(event))
     return f"repeat {event.repeat}: {line}" if event.total_repeats > 1 else line
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import typer
-from rich.console import RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
@@ -28,9 +27,8 @@ _VERDICT_STYLES = {"meets": "bold green", "undecided": "bold yellow", "fails": "
 def conclude(result: Result, *, html: bool, as_json: bool) -> None:
     """End a command that has just written `result` to its output folder."""
     page = _draw(result) if html else None
-    present(
-        result.report, _folder(result), page, as_json=as_json, variables=result.typed_evidence.inputs.by_name
-    )
+    variables = result.typed_evidence.inputs.by_name
+    present(result.report, _folder(result), page, as_json=as_json, variables=variables)
     if result.pf is None:
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
@@ -66,16 +64,8 @@ def present(
         write_result(report_json(record))
     else:
         places = [("Reports", short_path(folder))] + ([("Page", short_path(page))] if page else [])
-        lines = [
-            *explanations.insight_lines(report, variables),
-            *(("Note", note) for note in report.notes),
-        ]
-        blocks = [
-            _estimate(report),
-            *_criteria(report),
-            *([labelled(lines)] if lines else []),
-            labelled(places),
-        ]
+        lines = explanations.insight_lines(report, variables) + [("Note", note) for note in report.notes]
+        blocks = [_estimate(report), *_criteria(report), *map(labelled, filter(None, (lines, places)))]
         padded = (Padding(block, (1, 0, 0, 2), expand=False) for block in blocks)
         show(*_verdict(report), _heading(report), *padded)
     for warning in report.warnings:
@@ -121,9 +111,7 @@ def _criteria(report: Report) -> list[Table]:
     if len(criteria) > _MOST_CRITERIA:
         criteria = sorted(criteria, key=lambda criterion: -(criterion.share or 0))[:_MOST_CRITERIA]
     rows = [explanations.criterion_cells(criterion) for criterion in criteria]
-    header = ["Criterion", "P_F", "95% interval", "Share", "Governing entries"][
-        : 4 + any(row[4] for row in rows)
-    ]
+    header = ["Criterion", "P_F", "95% interval", "Share"] + ["Governing entries"] * any(r[4] for r in rows)
     table = columns(header, (row[: len(header)] for row in rows))
     remarks = [("System", f"fails if {rule}")] if (rule := explanations.system(report)) else []
     if rest := len(report.criteria) - len(criteria):
@@ -172,7 +160,7 @@ def conclude_sweep(curve: Curve, *, html: bool, as_json: bool) -> None:
     if as_json:
         write_result(report_json([result.report for result in curve.results]))
     else:
-        _show(curve, [_table(curve), labelled(_facts(curve, None)), labelled(places)])
+        _show(curve, _facts(curve, None), places)
     for warning in curve.warnings:
         warn(warning)
     if None in curve.pf:
@@ -189,7 +177,7 @@ def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
         if solution.value is not None:
             facts.insert(1, ("", solution.remark))
             places.append(("Reports", short_path(Path(solution.result.typed_report.config["output"]))))
-        _show(curve, [_table(curve), labelled(facts), labelled(places)])
+        _show(curve, facts, places)
     for warning in solution.warnings:
         warn(warning)
     if solution.value is None:
@@ -214,11 +202,8 @@ def _facts(curve: Curve, solution: Solved | None) -> list[tuple[str, str]]:
     return [*((name, f"{value}, {more}") for name, value, more in others), (label, f"{calls} {remark}{new}")]
 
 
-def _table(curve: Curve) -> RenderableType:
-    return columns(*wording.curve_rows(curve.key, curve.typed_reports))
-
-
-def _show(curve: Curve, blocks: Sequence[RenderableType]) -> None:
+def _show(curve: Curve, *groups: list[tuple[str, str]]) -> None:
+    blocks = [columns(*wording.curve_rows(curve.key, curve.typed_reports)), *map(labelled, groups)]
     heading = Text.assemble(
         plain(wording.curve_title(curve.typed_reports, curve.folder), "bold"),
         plain(f": P_F against {curve.key}"),

@@ -147,14 +147,8 @@ def _margin(axes: Axes, curve: Margin, summary: Summary) -> None:
 def _levels(axes: Axes, runs: Sequence[RepeatReport]) -> None:
     for run in runs:
         thresholds = np.array([level.threshold for level in run.levels], dtype=float)
-        axes.plot(
-            range(1, len(thresholds) + 1),
-            thresholds,
-            "o-",
-            color=BLUE,
-            markersize=5,
-            alpha=max(0.3, 1 / len(runs)),
-        )
+        alpha = max(0.3, 1 / len(runs))
+        axes.plot(range(1, len(thresholds) + 1), thresholds, "o-", color=BLUE, markersize=5, alpha=alpha)
     axes.axhline(0, color=ORANGE, linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlabel("level")

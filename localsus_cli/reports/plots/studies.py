@@ -1,14 +1,11 @@
 """The plots of studies: P_F against one number of the config, and `bench`'s error against calls."""
 
-import io
 import itertools
 import math
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -20,7 +17,7 @@ from localsus_cli.insights.figures import reliability_index
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.question import Target
 from localsus_cli.reports.csv_tables import used_settings, varied_keys
-from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, STYLE, legend, probability_axis
+from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, legend, one_plot, png, probability_axis
 from localsus_cli.reports.report import Report, Solved, Summary
 from localsus_cli.reports.text.wording import Reports, common_target
 
@@ -54,16 +51,6 @@ def sweep_plot(reports: Sequence[Report]) -> bytes:
         panels[f"{case['example']}, d = {case['dimension']}"][series].append(point)
 
     return png(lambda: _draw(panels, f"labels: {_SYMBOLS.get(joined, joined)}" if joined else None))
-
-
-def png(draw: Callable[[], Figure]) -> bytes:
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()
-        matplotlib.rcParams.update(STYLE)
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # in the name of a user's input
-        output = io.BytesIO()
-        draw().savefig(output, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
-    return output.getvalue()
 
 
 def _draw(panels: dict[str, Panel], note: str | None) -> Figure:
@@ -123,12 +110,7 @@ def _finish(axes: Axes) -> None:
 
 
 def curve_png(key: str, reports: Reports, solution: Solved | None) -> bytes:
-    def draw() -> Figure:
-        figure = Figure(figsize=SIZE, layout="constrained")
-        draw_curve(figure.add_subplot(), key, reports, solution)
-        return figure
-
-    return png(draw)
+    return png(lambda: one_plot(draw_curve, (key, reports, solution), SIZE))
 
 
 def draw_curve(axes: Axes, key: str, reports: Reports, solution: Solved | None) -> None:

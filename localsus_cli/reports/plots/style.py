@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
@@ -37,21 +37,31 @@ STYLE: Any = {
 }
 
 
+def rendered(figure: Callable[[], Figure], **options: Any) -> bytes:
+    """The figure is made in the house style, whatever the user's matplotlibrc says."""
+    with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # in a user's name for an input
+        figure().savefig(output := io.BytesIO(), **options)
+    return output.getvalue()
+
+
+def one_plot(draw: Callable[..., None], data: Sequence[object], size: tuple[float, float]) -> Figure:
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.add_subplot(), *data)
+    return figure
+
+
+def png(figure: Callable[[], Figure]) -> bytes:
+    return rendered(figure, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+
+
 def svg(
     draw: Callable[..., None], *data: object, bars: int | None = None, size: tuple[float, float] = _SIZE
 ) -> str:
     """Call `draw(axes, *data)` on a new figure. One with few `bars` is made lower."""
-    with matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()  # not the user's matplotlibrc
-        matplotlib.rcParams.update(STYLE)
-        # The browser sets the text, in its own fonts.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        height = size[1] if bars is None else min(size[1], 0.9 + 0.32 * bars)
-        figure = Figure(figsize=(size[0], height), layout="constrained")
-        draw(figure.add_subplot(), *data)
-        output = io.StringIO()
-        figure.savefig(output, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    text = output.getvalue()
+    size = size if bars is None else (size[0], min(size[1], 0.9 + 0.32 * bars))
+    blanks = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    text = rendered(lambda: one_plot(draw, data, size), format="svg", metadata=blanks).decode()
     return text[text.index("<svg") :]
 
 
