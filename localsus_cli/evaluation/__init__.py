@@ -1,1 +1,1 @@
-"""The one gate to the model: budget, journal and workers."""
+"""The gate to the model: its budget, its journal, and earlier runs."""

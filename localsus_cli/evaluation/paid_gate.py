@@ -212,6 +212,7 @@ class PaidGate(Budget, Gate):
 
     def _record(self, batch: Batch, rows: Indices, replies: Sequence[Reply]) -> None:
         recorded = self._model.record(batch.select(rows), replies)
+        self._on_count(self.calls - self._under_way + len(rows), self.rounds - 1)
         for evaluation, entry in recorded:
             self._stop_if_unusable(evaluation, entry)
         if (batch_error := replies[0].batch_error) and self._model.max_calls:

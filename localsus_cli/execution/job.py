@@ -17,7 +17,7 @@ from localsus_cli.execution.folder import HeldFolder, hold, open_journal
 from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats, with_exact_oracle
 from localsus_cli.execution.lock import FolderLock
 from localsus_cli.execution.repeats import Recipe
-from localsus_cli.execution.stored_answers import StoredAnswers
+from localsus_cli.execution.stored_answers import StoredAnswers, finished_result
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS, unread_keys
@@ -101,8 +101,16 @@ class Job:
         (held.folder / STATUS_FILE).unlink(missing_ok=True)
         return result
 
-    def recall(self, held: HeldFolder, model: Model | None) -> Result | None:
+    def recall(self, held: HeldFolder, model: Formula | Model | None) -> Result | None:
         """Write the reports if every repeat has a stored answer. It pays for nothing."""
+        if not (model is None or isinstance(model, Model)):
+            result = finished_result(self.config)
+            # A file of data may have changed behind the same config.
+            return (
+                result
+                if result and result.typed_evidence.inputs.fingerprint == self.inputs.fingerprint()
+                else None
+            )
         if not (self._home / JOURNAL_FILE).exists():
             return None
         signature, earlier = self._identify(model)
@@ -137,10 +145,7 @@ class Job:
         return record_repeats([with_exact_oracle(repeat, *problem) for repeat in repeats], self.inputs)
 
     def _run_paid(self, model: Model | None, fresh: bool, held: HeldFolder) -> list[RepeatRecords]:
-        from localsus_cli.execution.paid import (
-            PaidRepeats,  # a formula needs none of this
-            collect_by_hand,  # a formula needs none of this
-        )
+        from localsus_cli.execution.paid import PaidRepeats, collect_by_hand  # a formula needs neither
 
         stop, lock = held.stop, held.lock
         signature, earlier = self._identify(model)

@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.runs import Run
 from localsus_cli.files import write_atomically
 from localsus_cli.records import Record, to_record
-from localsus_cli.reports.files import REPORT_FILE, read_record, read_result, writing_to
+from localsus_cli.reports.files import REPORT_FILE, blaming_damage, read_record, read_result, writing_to
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.result import RepeatRecords, Result
+from localsus_cli.version import __version__
 
 ANSWERS_FOLDER = "answers"
 ANSWER_VERSION = 1
@@ -136,3 +138,18 @@ class _Prefixes:
                     digest.update(np.where(np.isnan(numbers), np.inf, numbers).astype("<f8").data)
             self._digests[count, ignored] = digest.hexdigest()
         return self._digests[count, ignored]
+
+
+def finished_result(config: Config) -> Result | None:
+    """A formula has no journal, so the reports in its folder are its stored answer."""
+    try:
+        with blaming_damage(config.output):
+            result = read_result(config.output)
+            report, _ = result.typed_report, result.typed_evidence
+    except ConfigError:
+        return None  # running it again costs no paid evaluation
+    ignored = {"output", "workers"} | ({"batch_size"} if config.batch_size is None else set())
+    same = all(
+        report.config.get(key) == value for key, value in config.resolved().items() if key not in ignored
+    )
+    return result if same and report.localsus_version == __version__ else None

@@ -1,1 +1,1 @@
-"""Marginal distributions and the Nataf transform."""
+"""The inputs' distributions and dependence, behind one transform from standard normal space."""

@@ -1,1 +1,1 @@
-"""Limit states: functions of the physical inputs."""
+"""Models: physical inputs in, outputs out."""

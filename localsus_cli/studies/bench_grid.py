@@ -8,7 +8,9 @@ from pathlib import Path
 from localsus_cli.config.load import load_config
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError
+from localsus_cli.execution.stored_answers import finished_result
 from localsus_cli.models.benchmarks import BENCHMARKS
+from localsus_cli.records import Record
 from localsus_cli.reports.csv_tables import used_settings
 from localsus_cli.studies.cases import MOST_CASES
 
@@ -55,3 +57,8 @@ def _folder_name(config: Config) -> str:
     settings = describe_case(config)
     problem = f"{settings.pop('example')}_d{settings.pop('dimension')}_{settings.pop('method')}"
     return "_".join([problem, *(f"{key}={value}" for key, value in settings.items())])
+
+
+def finished_report(config: Config) -> Record | None:
+    """The report that an earlier sweep left for this very case."""
+    return result.report if (result := finished_result(config)) else None

@@ -4,14 +4,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-from localsus_cli.config.settings import Config
-from localsus_cli.errors import ConfigError
 from localsus_cli.execution.events import Event, EventCallback
-from localsus_cli.reports.files import REPORT_FILE, blaming_damage, read_report
-from localsus_cli.reports.formats import parse
-from localsus_cli.reports.report import Report
 from localsus_cli.reports.text.numerals import counted
-from localsus_cli.version import __version__
 
 MOST_CASES = 2000
 
@@ -53,19 +47,3 @@ def run_in_turn(
             answers[index] = cases[index].run()
             tabulate(dict(sorted(answers.items())))
     return [answers[index] for index in range(len(cases))]
-
-
-def finished_report(config: Config) -> Report | None:
-    """The report that an earlier sweep left for this very case, whose model must be a formula."""
-    if not (config.output / REPORT_FILE).exists():
-        return None
-    try:
-        with blaming_damage(config.output):
-            report = parse(Report, read_report(config.output))
-    except ConfigError:
-        return None  # running the case again costs no paid evaluation
-    ignored = {"output", "workers"} | ({"batch_size"} if config.batch_size is None else set())
-    same = all(
-        report.config.get(key) == value for key, value in config.resolved().items() if key not in ignored
-    )
-    return report if same and report.localsus_version == __version__ else None

@@ -25,9 +25,8 @@ from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHOD_KEYS
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.reports.curve_files import VALUES_FOLDER, key_label, read_studies
-from localsus_cli.reports.files import blaming_damage, read_result
 from localsus_cli.reports.result import Result
-from localsus_cli.studies.cases import MOST_CASES, finished_report
+from localsus_cli.studies.cases import MOST_CASES
 from localsus_cli.text import name_hint, quoted
 
 _EXACT_INTEGERS = 2**53
@@ -224,23 +223,13 @@ class Series:
     def __init__(
         self, variation: Variation, held: HeldFolder, fresh: bool, progress: EventCallback | None
     ) -> None:
-        self._variation, self._workplace, self._fresh, self._progress = variation, held, fresh, progress
+        self._variation, self._held, self._fresh, self._progress = variation, held, fresh, progress
         self.new_calls = 0
         self._begun: set[Path] = set()  # the journals that `fresh` must not set aside again
 
     def recall(self, setup: Setup) -> Result | None:
         """The answer, if the folder has it."""
-        if self._fresh:
-            return None
-        if setup.model is None or isinstance(setup.model, Model):
-            return self._job(setup).recall(self._workplace, setup.model)
-        if finished_report(setup.config):
-            with contextlib.suppress(ConfigError), blaming_damage(setup.config.output):
-                result = read_result(setup.config.output)
-                # A file of data may have changed behind the same config.
-                if result.typed_evidence.inputs.fingerprint == setup.inputs.fingerprint():
-                    return result
-        return None
+        return None if self._fresh else self._job(setup).recall(self._held, setup.model)
 
     def recall_own(self) -> Result | None:
         """The answer at the config's own value, which `localsus run` may have paid for."""
@@ -253,7 +242,7 @@ class Series:
         self._begun.add(journal)
         before = 0 if fresh else _runs_in(journal)
         try:
-            result = self._job(setup).run_at(self._workplace, setup.model, fresh)
+            result = self._job(setup).run_at(self._held, setup.model, fresh)
         except (ModelError, PendingPoints) as stop:
             advice = "\nLeave out --fresh from now on." * (self._fresh and isinstance(stop, PendingPoints))
             stop.args = (f"At {self._variation.key} = {value}: {stop}{advice}",)

@@ -18,10 +18,11 @@ from localsus_cli.execution.events import EventCallback
 from localsus_cli.files import write_atomically
 from localsus_cli.reports.csv_tables import sweep_table, used_settings, varied_keys
 from localsus_cli.reports.files import report_json
+from localsus_cli.reports.formats import parse
 from localsus_cli.reports.report import Report
 from localsus_cli.reports.text.numerals import counted, percent, probability
-from localsus_cli.studies.bench_grid import describe_case, plan_sweep
-from localsus_cli.studies.cases import Case, finished_report, run_in_turn
+from localsus_cli.studies.bench_grid import describe_case, finished_report, plan_sweep
+from localsus_cli.studies.cases import Case, run_in_turn
 
 TABLE_FILE, PLOT_FILE = "sweep.csv", "sweep.png"
 
@@ -66,8 +67,12 @@ def run_cases(configs: Sequence[Config], folder: Path, *, quiet: bool) -> list[R
         cases = []
         for config in configs:
             label = ", ".join(f"{key} {value}" for key, value in describe_case(config).items())
-            cases.append(Case(label, partial(finished_report, config), partial(_run_case, config, progress)))
+            cases.append(Case(label, partial(_finished, config), partial(_run_case, config, progress)))
         return run_in_turn(cases, range(len(cases)), tabulate, progress, "case")
+
+
+def _finished(config: Config) -> Report | None:
+    return parse(Report, report) if (report := finished_report(config)) else None
 
 
 def _run_case(config: Config, progress: EventCallback | None) -> Report:
