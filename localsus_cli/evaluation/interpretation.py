@@ -77,7 +77,10 @@ class Interpretation:
         variables = [name.partition("[")[0] for name in inputs.names]
         self._read = [column for column, name in enumerate(variables) if name in signature.criteria.used]
         self._given = list(signature.columns(seen.read_stdin))
-        self._columns = sorted({*self._given, *(self._read if seen.is_ragged else ())})
+        self._columns = inputs.basis({*self._given, *(self._read if seen.is_ragged else ())})
+        self._given_formulas = [
+            each.name for each in inputs.formulas if inputs.spans[each.name][0] in self._given
+        ]
         self._coordinates = Coordinates(inputs, self._columns)
         self._constants = np.asarray(inputs.constant_columns, dtype=np.intp)
 
@@ -173,9 +176,10 @@ class Interpretation:
         rows[:, constants] = self._medians[constants]
         if len(free) > len(constants):
             rows[:, free] = np.where(np.isnan(rows[:, free]), self._medians[free], rows[:, free])
+            rows = self._inputs.with_formulas(rows, self._given_formulas)
             outside = np.flatnonzero(~np.isfinite(self._standard(rows)).all(axis=1))
             rows[np.ix_(outside, free)] = self._medians[free]
-        return rows
+        return self._inputs.with_formulas(rows, self._given_formulas)
 
     def _standard(self, physical: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -183,10 +187,16 @@ class Interpretation:
 
     @cached_property
     def _all_shifts(self) -> Array:
-        """How far each constant that the model is given was from its value now."""
-        columns = np.intersect1d(self._given, self._constants)
+        """How far each constant that the model is given, and each formula with no coordinate, was off."""
+        columns = np.intersect1d(np.intersect1d(self._given, self._columns), self._constants)
         shifts = self.earlier_physical[:, columns] - self._medians[columns]
-        return np.where(np.abs(shifts) <= SAME_CONSTANT * np.abs(self._medians[columns]), 0.0, shifts)
+        shifts = np.where(np.abs(shifts) <= SAME_CONSTANT * np.abs(self._medians[columns]), 0.0, shifts)
+        return np.hstack([shifts, np.delete(self._departures, self._columns, axis=1)])
+
+    @cached_property
+    def _departures(self) -> Array:
+        """A formula that the model is given may since have changed, or a constant in it."""
+        return self._inputs.departures(self.earlier_physical, self._given_formulas)
 
     @cached_property
     def _shifts(self) -> Array:
@@ -214,7 +224,7 @@ class Interpretation:
             & np.isfinite(self._all_shifts).all(axis=1)
         )
         usable &= in_place | bool(self._shifts.shape[1])
-        in_place &= np.isfinite(points).all(axis=1)
+        in_place &= np.isfinite(points).all(axis=1) & ~self._departures.any(axis=1)
         points = np.nan_to_num(points, posinf=0.0, neginf=0.0)
         gradients = self._gradients(points, self._earlier, usable & np.isfinite(values))
         learned = self._learned(physical, self._earlier, values)

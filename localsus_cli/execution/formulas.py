@@ -40,7 +40,7 @@ class FormulaJob:
         """The parts of an expression stand for a model's outputs, so that it costs what a model would."""
         margins, system = _margins_of(formula)
         function = checked_formula(margins, inputs.to_physical, inputs.names, on_error, system)
-        space = space_of(Coordinates(inputs, range(len(inputs.names))))
+        space = space_of(Coordinates(inputs, inputs.basis(range(len(inputs.names)))))
         return cls(recipe, function, inputs.dimension, Composition(space, system))
 
     def __call__(self, repeat: int, send: Send) -> Repeat:

@@ -83,7 +83,7 @@ def landmark_scores(law: Marginal) -> Array:
 
 @dataclass(frozen=True)
 class _Part:
-    """One random input. With a ruler, its coordinates are its physical values; without, normal scores."""
+    """One varying input. With a ruler, its coordinates are its physical values; without, normal scores."""
 
     variable: Variable
     places: list[int]  # among the chosen columns
@@ -92,13 +92,18 @@ class _Part:
 
 
 class Coordinates:
-    """`columns` are indices into `inputs.names`, and cover whole variables."""
+    """`columns` are indices into `inputs.names`, and cover whole variables.
+
+    Each formula among them gets a coordinate, so take them from `Inputs.basis`.
+    """
 
     def __init__(self, inputs: Inputs, columns: Sequence[int] | Indices) -> None:
         self._inputs = inputs
         place_of = {int(column): place for place, column in enumerate(columns)}
         chosen = [
-            each for each in inputs.variables if each.is_random and inputs.spans[each.name][0] in place_of
+            each
+            for each in inputs.variables
+            if (each.is_random or each.is_derived) and inputs.spans[each.name][0] in place_of
         ]
         self._parts = [_part(inputs, each, [place_of[c] for c in inputs.spans[each.name]]) for each in chosen]
         ends = np.cumsum([0, *(len(part.weights) for part in self._parts)]).tolist()
@@ -114,7 +119,7 @@ class Coordinates:
         self.landmarks = [
             mark
             for each in inputs.variables
-            if each.name in names and not each.field
+            if each.name in names and each.is_random and not each.field
             for mark in _landmarks(inputs, each.name)
         ]
         shared: dict[object, Array | None] = {}
@@ -135,12 +140,14 @@ class Coordinates:
         z, x = inputs.correlated_normals(u), None
         for part, span in zip(self._parts, self._slices, strict=True):
             name, law = part.variable.name, part.variable.marginal
-            own = z[:, inputs.groups[name][0] :][:, : len(part.weights)]
+            own = z[:, inputs.groups.get(name, [0])[0] :][:, : len(part.weights)]
             if part.ruler and isinstance(law, Marginal) and not part.variable.field:
                 own = part.ruler.measure(law.to_physical(own))
             elif part.ruler:
                 x = inputs.to_physical(u) if x is None else x
-                own = part.ruler.measure(x[:, inputs.spans[name]])
+                own = x[:, inputs.spans[name]]
+                # A formula that looked positive may yet reach 0, further out than was sampled.
+                own = part.ruler.measure(np.maximum(own, 0) if part.ruler.is_logarithmic else own)
             np.multiply(own, part.weights, out=v[:, span])
         return v
 
@@ -177,20 +184,33 @@ def _part(inputs: Inputs, variable: Variable, places: list[int]) -> _Part:
     if isinstance(law, Marginal):
         is_stepped = law.table or law.is_occasional
         ruler = ruler_of_law(law) if is_stepped or not variable.field else None
-    elif inputs.ancestors[variable.name] or (
-        isinstance(law, Conditional) and "occurrence" in dict(law.stated)
-    ):
-        assert isinstance(law, Conditional)
-        u = np.random.default_rng(0).normal(size=(max(50, 2000 // len(places)), inputs.dimension))
-        x = inputs.to_physical(np.vstack([u, 2 * u]))[:, inputs.spans[variable.name]]
-        ruler = ruler_of_values(
-            x, law.family in _POSITIVE and not {"location", "occurrence"} & dict(law.stated).keys()
-        )
+    elif not isinstance(law, Conditional):
+        x = _wide_sample(inputs, variable)
+        ruler = ruler_of_values(x, _is_multiplicative(x))
+    elif inputs.ancestors[variable.name] or "occurrence" in dict(law.stated):
+        is_positive = law.family in _POSITIVE and not {"location", "occurrence"} & dict(law.stated).keys()
+        ruler = ruler_of_values(_wide_sample(inputs, variable), is_positive)
     weights = np.ones(len(places))
     if variable.field:
         spreads = expand(variable.field).spreads
         weights = (weights if ruler else spreads[: _leading_terms(spreads)]) / spreads[0]
     return _Part(variable, places, ruler, weights)
+
+
+def _wide_sample(inputs: Inputs, variable: Variable) -> Array:
+    span = inputs.spans[variable.name]
+    u = np.random.default_rng(0).normal(size=(max(50, 2000 // len(span)), inputs.dimension))
+    return inputs.to_physical(np.vstack([u, 2 * u]))[:, span]
+
+
+def _is_multiplicative(values: Array) -> bool:
+    """Whether they are positive, and their logarithms the more symmetric."""
+    low, median, high = np.quantile(values, [0.01, 0.5, 0.99])
+    if values.min() <= 0 or low == high:
+        return False
+    return abs(np.log(high / median * low / median) / np.log(high / low)) < (high + low - 2 * median) / (
+        high - low
+    )
 
 
 def _leading_terms(spreads: Array) -> int:

@@ -22,6 +22,7 @@ _FORMULA_WIDTH = 80
 
 QUANTILES = {"0.1%": 0.001, "5%": 0.05, "95%": 0.95, "99.9%": 0.999}
 _MOST_DENSITIES = 100
+_LARGEST_SHARE = 0.2
 _MOST_DRAWS, _MOST_DRAWN_VALUES = 2**17, 2**22
 
 
@@ -48,6 +49,9 @@ def density_of_law(law: Marginal) -> dict[str, list[float]]:
 
 
 def density_of_values(values: Array) -> dict[str, list[float]]:
+    states, counts = np.unique(values, return_counts=True)
+    if len(states) <= _POINTS:  # a formula of discrete inputs
+        return {"values": listed(states), "probabilities": listed(counts / len(values))}
     zeros, others = values == 0, values[values != 0]
     bars = {"values": [0.0], "probabilities": listed(zeros.mean(keepdims=True))} if zeros.any() else {}
     if len(others) < _POINTS:
@@ -80,6 +84,9 @@ def notes_on(variable: Variable) -> list[str]:
     elif isinstance(law, Conditional):
         rules = (f"{key} = {_cut(rule.text)}" for key, rule in law.rules.items())
         notes.append(f"With {'; '.join(rules)}. Its figures are over all cases, from a sample.")
+    elif variable.formula:
+        sampled = " Its figures are from a sample." * variable.is_derived
+        notes.append(f"Computed as {_cut(variable.formula.text)}.{sampled}")
     if variable.field:
         notes.append(_on_field(variable.field))
     return notes
@@ -131,12 +138,12 @@ class InputSummary:
     upper: float | None
     parameters: dict[str, float]
     truncated: bool
-    kind: str = "continuous"  # or discrete, mixed (with an occurrence), conditional, field, constant
+    kind: str = "continuous"  # or discrete, mixed (with an occurrence), conditional, field, formula, constant
     unit: str | None = None
     description: str | None = None
     characteristic: float | None = None  # the value
     quantiles: dict[str, float] = field(default_factory=dict)  # by the keys of `QUANTILES`
-    depends_on: list[str] = field(default_factory=list)  # the random inputs that its parameters read
+    depends_on: list[str] = field(default_factory=list)  # the varying inputs that its formulas read
     # A curve in `x` and `y`, bars in `values` and `probabilities`, or both; together they hold 1.
     density: dict[str, list[float]] | None = None
     # What it was fitted to: `source`, `size`, `values` (at most 200, evenly by rank), `anderson_darling`,
@@ -156,13 +163,15 @@ def describe_all(
 ) -> list[InputSummary]:
     """`centre` is the physical point at the medians, and `drawn` a sample of the conditional inputs."""
     summaries, plotted = [], 0
+    varying = [each.name for each in variables if each.is_random or each.is_derived]
     for variable in variables:
         law, plotted = variable.marginal, plotted + variable.is_random
         if isinstance(law, Marginal):
             summary = _of_marginal(variable, law, plotted <= _MOST_DENSITIES)
-        elif isinstance(law, Conditional):
-            summary = _of_conditional(variable, law, drawn[:, spans[variable.name]].ravel(), centre)
-            summary = replace(summary, depends_on=[name for name in no_scores if name in law.reads])
+        elif isinstance(law, Conditional) or variable.is_derived:
+            summary = _of_sample(variable, drawn[:, spans[variable.name]].ravel())
+            summary = _with_parameters(summary, law, centre) if isinstance(law, Conditional) else summary
+            summary = replace(summary, depends_on=[name for name in varying if name in variable.reads])
         else:
             summary = _of_constant(variable, np.ravel(law))
         summaries.append(
@@ -229,26 +238,41 @@ def _of_data(variable: Variable) -> dict[str, Any] | None:
     }
 
 
-def _of_conditional(variable: Variable, law: Conditional, values: Array, centre: Array) -> InputSummary:
+def _of_sample(variable: Variable, values: Array) -> InputSummary:
     probabilities = [0.5, variable.labels.characteristic_quantile or 0.5, *QUANTILES.values()]
     mean, std, median, characteristic, *quantiles = _sampled_figures(values, probabilities)
-    has_mean, has_std = map(math.isfinite, fixed_marginal(law.family, law.numbers_at(centre)).moments)
+    # A few values hold most of the squares where there is no std, and then a sample shows no moment.
+    squares = (values - median) ** 2
+    is_settled = squares.max() <= _LARGEST_SHARE * squares.sum() or not variable.formula
     return InputSummary(
         variable.name,
-        law.family,
+        "formula",
         variable.size or 1,
-        mean=mean if has_mean else None,
-        std=std if has_std else None,
+        mean=mean if is_settled else None,
+        std=std if is_settled else None,
         median=median,
         lower=None,
         upper=None,
-        parameters={key: value for key, value in law.stated if not isinstance(value, Rule)},
-        truncated=any(key.startswith("truncate") for key, _ in law.stated),
-        kind="conditional",
+        parameters={},
+        truncated=False,
+        kind="formula",
         is_sampled=True,
         characteristic=_characteristic(variable, characteristic),
         quantiles=dict(zip(QUANTILES, quantiles, strict=True)),
         density=density_of_values(values),
+    )
+
+
+def _with_parameters(summary: InputSummary, law: Conditional, centre: Array) -> InputSummary:
+    has_mean, has_std = map(math.isfinite, fixed_marginal(law.family, law.numbers_at(centre)).moments)
+    return replace(
+        summary,
+        distribution=law.family,
+        mean=summary.mean if has_mean else None,
+        std=summary.std if has_std else None,
+        parameters={key: value for key, value in law.stated if not isinstance(value, Rule)},
+        truncated=any(key.startswith("truncate") for key, _ in law.stated),
+        kind="conditional",
     )
 
 

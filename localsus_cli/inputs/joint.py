@@ -1,14 +1,14 @@
 """All inputs together: the map between standard normal space and physical values."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from localsus_cli.arrays import Array, Indices
+from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.inputs.cautions import extrapolation_warnings, standing_warnings
 from localsus_cli.inputs.dependence import conditioning
@@ -18,15 +18,17 @@ from localsus_cli.inputs.descriptions import InputSummary, describe_all, even_sa
 from localsus_cli.inputs.distributions.conditional import Conditional
 from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.distributions.random_fields import expand
+from localsus_cli.inputs.formulas import without_redundancy
 from localsus_cli.inputs.scores import Scores, score_functions, why_no_scores
 from localsus_cli.inputs.variable import Variable
 
 _CHUNK_VALUES = 2**17  # keeps the temporaries of a large batch in the cache
+_SAME, _ROUNDED = 1e-9, 2e-3  # of a formula's value; of its spread, since a table rounds what it reads
 _PEARSON_GAUSSIAN = Copula()
 
 
 class Inputs:
-    """A constant has a physical column but no dimension in standard normal space.
+    """A constant or a formula has a physical column but no dimension in standard normal space.
 
     A field has a column for each point, and a dimension for each of its terms.
     """
@@ -56,6 +58,8 @@ class Inputs:
         self.dependence = Dependence(random, self.groups, self.ancestors, correlation or {}, copula)
 
         self._by_name = {variable.name: variable for variable in variables}
+        written = {each.name: sorted(each.reads) for each in variables if each.formula}
+        self.formulas = [self._by_name[name] for name in conditioning.in_order(written, "values", "")]
         self._expansions = {variable.name: expand(variable.field) for variable in random if variable.field}
         self._constants = np.hstack(
             [np.full(each.size or 1, np.nan if each.is_random else each.marginal) for each in variables]
@@ -86,8 +90,37 @@ class Inputs:
         return np.array(sorted(self.dependence.sources(dimensions)), np.intp)
 
     def sources_of(self, names: Iterable[str]) -> Indices:
-        """The dimensions of `u` that move the normal scores of these random inputs."""
-        return self.sources([index for name in names for index in self.groups[name]])
+        """The dimensions of `u` that move the normal scores of the random ones among these inputs."""
+        return self.sources([index for name in names for index in self.groups.get(name, ())])
+
+    def with_formulas(self, x: Array, kept: Collection[str] = ()) -> Array:
+        """Physical rows in which some values were changed, with the formulas but those `kept` made anew."""
+        x = np.array(x, float)
+        for variable in self.formulas:
+            if variable.formula and variable.name not in kept:
+                x[:, self.spans[variable.name]] = variable.formula.compute(x)
+        return x
+
+    def departures(self, x: Array, names: Collection[str]) -> Array:
+        """By how much the formulas of these names miss their values in the rows. All other columns are 0."""
+        found = np.zeros(x.shape)
+        for variable in self.formulas:
+            if variable.formula and variable.name in names:
+                span = self.spans[variable.name]
+                miss = x[:, span] - variable.formula.compute(x)
+                size = np.nan_to_num(np.abs(x[:, span]))
+                rounding = _SAME * size + (_ROUNDED * self._spreads[span] if variable.is_derived else 0)
+                found[:, span] = np.where(np.abs(miss) <= rounding, 0, miss)
+        return found
+
+    def basis(self, columns: Iterable[int]) -> list[int]:
+        """These columns without the formulas that the others fix, or with the inputs behind the formulas."""
+        columns = set(columns)
+        given = [name for name, span in self.spans.items() if span[0] in columns]
+        ordered = {each.name: each for each in [*self.formulas, *self.variables]}
+        constants = [name for name in given if not (ordered[name].is_random or ordered[name].formula)]
+        names = {*constants, *without_redundancy(ordered, given)}
+        return sorted(column for name in names for column in self.spans[name])
 
     def scores(self, u: Array, weights: Array | None = None) -> Scores:
         """Without the `weights` of `u` as a sample of failure, an input with moving bounds gets NaN."""
@@ -112,8 +145,11 @@ class Inputs:
     @property
     def discrete_names(self) -> list[str]:
         """The columns that take only listed values."""
-        discrete = (each for each in self.variables if getattr(each.marginal, "is_discrete", False))
-        return [name for variable in discrete for name in variable.columns]
+        names = {each.name for each in self.variables if getattr(each.marginal, "is_discrete", False)}
+        names |= {
+            each.name for each in self.formulas if each.is_derived and self.ancestors[each.name] <= names
+        }
+        return [column for each in self.variables if each.name in names for column in each.columns]
 
     def describe(self) -> list[InputSummary]:
         return list(self._summaries)
@@ -158,6 +194,11 @@ class Inputs:
             drawn = self.to_physical(even_sample(self.dimension, dimensions, len(self.names)))
         return describe_all(self.variables, self.spans, centre, drawn, self.no_scores)
 
+    @cached_property
+    def _spreads(self) -> Array:
+        x = self.to_physical(np.random.default_rng(0).normal(size=(100, self.dimension)))
+        return np.ptp(np.quantile(x, [0.16, 0.84], axis=0), axis=0) / 2
+
     def _owners(self) -> list[tuple[str, int]]:
         return [(name, index) for name, dimensions in self.groups.items() for index in dimensions]
 
@@ -178,11 +219,8 @@ class Inputs:
 
     def _conditional(self, variable: Variable, u: Array, x: Array) -> Array:
         """`x` holds the parents' physical values, and the variable's own normal scores."""
-        assert isinstance(variable.marginal, Conditional)
         z, parents = x[:, self.spans[variable.name]], self._parent_dimensions[variable.name]
-        law, exists = variable.marginal.given(x)
-        values = law.to_physical(z)
-        wrong = ~exists | np.isnan(values) | (np.isinf(values) & (np.abs(z) < 8))
+        values, wrong = _given(variable, x, z)
         if not len(rows := np.flatnonzero(wrong.any(axis=1))):
             return values
         distances = np.linalg.norm(u[rows][:, parents], axis=1)
@@ -194,7 +232,7 @@ class Inputs:
         # Too rare to matter, but a method may look there: it gets the law at the trusted distance.
         nearer = np.zeros((len(rows), self.dimension))
         nearer[:, parents] = u[rows][:, parents] * (0.999 * radius / distances[:, None])
-        values[rows] = variable.marginal.given(self.to_physical(nearer))[0].to_physical(z[rows])
+        values[rows] = _given(variable, self.to_physical(nearer), z[rows])[0]
         return values
 
     def _try_formulas(self) -> None:
@@ -212,7 +250,7 @@ class Inputs:
         scores = x.copy()
         for marginal, block in self._blocks:
             scores[:, block] = marginal.to_standard(np.ascontiguousarray(x[:, block]))
-        for name in self.ancestors:
+        for name in self.ancestors.keys() & self.groups:
             law = self.marginals[self.groups[name][0]]
             scores[:, self.spans[name]] = law.given(x)[0].to_standard(x[:, self.spans[name]])
         z = scores[:, self.random_columns]
@@ -223,6 +261,17 @@ class Inputs:
 
 def standard_normal_inputs(dimension: int) -> Inputs:
     return Inputs([Variable("x", Marginal("normal", (("mean", 0.0), ("std", 1.0))), dimension)])
+
+
+def _given(variable: Variable, x: Array, z: Array) -> tuple[Array, Mask]:
+    """The values of a conditional or derived input, and where it has none."""
+    if variable.formula:
+        values = np.broadcast_to(variable.formula.compute(x), z.shape).copy()
+        return values, ~np.isfinite(values)
+    assert isinstance(variable.marginal, Conditional)
+    law, exists = variable.marginal.given(x)
+    values = law.to_physical(z)
+    return values, ~exists | np.isnan(values) | (np.isinf(values) & (np.abs(z) < 8))
 
 
 def _spans(sizes: Mapping[str, int]) -> dict[str, range]:

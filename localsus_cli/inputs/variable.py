@@ -1,6 +1,7 @@
 """One named input: a number, a vector or a field, fixed or random."""
 
 import hashlib
+import math
 from dataclasses import dataclass, replace
 
 from localsus_cli.errors import ConfigError
@@ -34,12 +35,13 @@ class Labels:
 @dataclass(frozen=True)
 class Variable:
     name: str
-    marginal: Marginal | Conditional | float | tuple[float, ...]  # numbers for a constant
+    marginal: Marginal | Conditional | float | tuple[float, ...]  # numbers for a constant, NaN if derived
     size: int | None = None  # None for a scalar
     field: RandomField | None = None
     sample: Sample | None = None  # the data that the marginal was fitted to
     labels: Labels = Labels()
     reads: frozenset[str] = frozenset()  # the inputs in its formulas, constants too
+    formula: Rule | None = None  # of its value; it is a constant if that reads nothing but constants
 
     @property
     def columns(self) -> list[str]:
@@ -48,6 +50,11 @@ class Variable:
     @property
     def is_random(self) -> bool:
         return isinstance(self.marginal, Marginal | Conditional)
+
+    @property
+    def is_derived(self) -> bool:
+        """Whether it is a formula of random inputs: it varies, but has no dimension of its own."""
+        return isinstance(self.marginal, float) and math.isnan(self.marginal) and self.formula is not None
 
     @property
     def dimensions(self) -> list[str]:
@@ -64,6 +71,8 @@ class Variable:
         ):  # where a search for the best fit ends depends on the CPU
             law = replace(law, parameter_items=())
         parts = [self.name, str(self.size), _law_identity(law)]
+        if self.formula and self.is_derived:
+            parts.append("".join(self.formula.text.split()))
         if self.field:
             parts.append(_digest(self.field))
         if self.sample:

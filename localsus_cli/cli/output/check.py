@@ -72,7 +72,8 @@ def _input_row(row: InputSummary) -> list[str]:
         return otherwise if value is None else f"{value:.6g}"
 
     name = row.name if row.size == 1 else f"{row.name} ({row.size} values)"
-    mean, std, median = map(number, (row.mean, row.std, row.median))
+    mean, std = (number(moment, "?" if row.kind == "formula" else "inf") for moment in (row.mean, row.std))
+    median = number(row.median)
     span = f"{number(row.lower, '-inf')} to {number(row.upper)}"
     if row.kind == "constant":
         return [name, "constant", *([mean, "0", "", median, "", ""] if row.parameters else [*[""] * 5, span])]

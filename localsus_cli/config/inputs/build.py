@@ -1,7 +1,8 @@
 """From the validated entries of `inputs:` to their joint distribution."""
 
 import math
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -13,9 +14,12 @@ from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
 from localsus_cli.config.inputs.correlation import list_correlations
 from localsus_cli.config.inputs.distribution import make_field, make_law
 from localsus_cli.config.inputs.entry import InputSettings
-from localsus_cli.expressions.expression import parse_vector_expression
+from localsus_cli.config.inputs.keys import RANDOM_INPUT
+from localsus_cli.config.inputs.notation import BY_VALUE
+from localsus_cli.expressions.expression import Expression, parse_vector_expression
 from localsus_cli.expressions.grammar import ExpressionError
 from localsus_cli.expressions.operations import run_steps, size_of
+from localsus_cli.inputs.dependence.conditioning import in_order
 from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.dependence.nataf import CorrelationError
 from localsus_cli.inputs.distributions.conditional import Rule
@@ -25,10 +29,10 @@ from localsus_cli.inputs.variable import InputError, Labels, Variable
 
 def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
     """Raises `SettingError`."""
-    variables = _Builder(entries).variables()
-    stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}
     slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
     try:
+        variables = _Builder(entries).variables()
+        stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}
         return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
     except CorrelationError as error:
         path = stated[error.pair].path if error.pair in stated else ["correlation" if stated else "copula"]
@@ -45,45 +49,82 @@ class _Builder:
         self._entries = entries
         vectors = {name: entry.value for name, entry in entries.items() if isinstance(entry.value, list)}
         self._outlines = {name: _outline(name, entry, vectors) for name, entry in entries.items()}
-        self._columns = [column for outline in self._outlines.values() for column in outline.columns]
+        self._order = self._size_formulas()
+        self._columns = self._all_columns()
         if len(self._columns) > MAX_DIMENSION:
             message = f"{len(self._columns):,} inputs are over the limit of {MAX_DIMENSION:,}."
             raise SettingError(message, "inputs")
         self._constants: dict[str, Any] = {}
+        self._formulas: dict[str, Rule] = {}
         self._reads: dict[str, frozenset[str]] = {}
         self._point = np.full((1, len(self._columns)), np.nan)
         self._positions = {column: index for index, column in enumerate(self._columns)}
 
     def variables(self) -> list[Variable]:
-        for name, entry in self._entries.items():
-            if entry.distribution == "constant":
-                self._fix(name, [])
+        for name in self._order:
+            self._fix(name)
         variables = [self._variable(name) for name in self._entries]
         return [replace(each, reads=self._reads.get(each.name, frozenset())) for each in variables]
 
     def _variable(self, name: str) -> Variable:
         entry, outline = self._entries[name], self._outlines[name]
-        if name in self._constants:
-            return replace(outline, marginal=self._constants[name])
+        if entry.distribution in BY_VALUE:
+            return replace(
+                outline, marginal=self._constants.get(name, math.nan), formula=self._formulas.get(name)
+            )
         values = {key: self._fold(self._read(name, key, value)) for key, value in entry.parameters().items()}
         with _within(name):
             law, sample = make_law(entry, values)
         return replace(outline, marginal=law, sample=sample)
 
-    def _fix(self, name: str, waiting: list[str]) -> None:
-        if name in self._constants:
-            return
+    def _all_columns(self) -> list[str]:
+        return [column for outline in self._outlines.values() for column in outline.columns]
+
+    def _size_formulas(self) -> list[str]:
+        """The constants and formulas, each after those that it reads and whose sizes give its own."""
+        values = {
+            name: entry.parameters()
+            for name, entry in self._entries.items()
+            if entry.distribution in BY_VALUE
+        }
+        texts = {name: pair for name in values for pair in values[name].items() if isinstance(pair[1], str)}
+        unsized, columns = {name for name in texts if not self._outlines[name].size}, self._all_columns()
+        reads = {name: sorted(self._parse(name, *texts[name], columns, unsized).used) for name in texts}
+        order = in_order(
+            {name: reads.get(name, []) for name in values}, "values", "Give one of them a number."
+        )
+        for name in filter(unsized.__contains__, order):
+            if (size := size_of(self._parse(name, *texts[name], columns).steps)) > 1:
+                self._outlines[name] = replace(self._outlines[name], size=size)
+                if len(columns := self._all_columns()) > MAX_DIMENSION:
+                    break
+        return order
+
+    def _parse(
+        self, name: str, key: str, text: str, columns: list[str], unsized: Collection[str] = ()
+    ) -> Expression:
+        entry = self._entries[name]
+        try:
+            return parse_vector_expression(text, columns, unsized)
+        except ExpressionError as error:
+            message = _formula_or_number(text, error)
+            # As in `normal(0, 1)`, or a bare word.
+            if entry.distribution == "formula" and re.fullmatch(r"[\w -]+(\([^()]*\))?", text):
+                message += f" {RANDOM_INPUT}"
+            raise SettingError(message, "inputs", name, *entry.path_of(key)) from None
+
+    def _fix(self, name: str) -> None:
         ((key, written),) = self._entries[name].parameters().items()
-        if name in waiting:
-            circle = ", which depends on ".join([*waiting[waiting.index(name) + 1 :], name])
-            raise SettingError(f"The values go in a circle: {name} depends on {circle}.", "inputs", name, key)
         value: Any = written if isinstance(written, list) else self._read(name, key, written)
         if isinstance(value, Rule):
-            for other in sorted(value.reads):
-                if self._entries[other].distribution != "constant":
-                    message = f"A constant can't depend on {other}, which is random. Compute it in the model."
-                    raise SettingError(message, "inputs", name, key)
-                self._fix(other, [*waiting, name])
+            self._formulas[name] = value
+            if random := sorted(value.reads - self._constants.keys()):
+                if self._entries[name].distribution == "formula":
+                    return
+                message = (
+                    f"A constant can't depend on {random[0]}, which is random. Write distribution: formula."
+                )
+                raise SettingError(message, "inputs", name, key)
             value = value.compute(self._point)[0]
         numbers = np.ravel(value).tolist()
         if not all(map(math.isfinite, numbers)):
@@ -95,10 +136,7 @@ class _Builder:
         if isinstance(value, float):
             return value
         path = ("inputs", name, *self._entries[name].path_of(key))
-        try:
-            expression = parse_vector_expression(str(value), self._columns)
-        except ExpressionError as error:
-            raise SettingError(_formula_or_number(str(value), error), *path) from None
+        expression = self._parse(name, key, str(value), self._columns)
         size, own = size_of(expression.steps), self._outlines[name].size or 1
         if size not in (1, own):
             fix = f"Add size: {size}, or give one value." if own == 1 else "Give one value, or one for each."

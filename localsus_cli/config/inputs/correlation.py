@@ -117,12 +117,15 @@ class _Names:
         self._columns = {name_key(column): [column] for column in self.random}
         self._columns |= {name_key(name): own for name, own in columns.items()}
         self._constants = {variable.name for variable in variables} - {variable.name for variable in random}
+        self._derived = {variable.name for variable in variables if variable.is_derived}
 
     def find(self, name: str, path: KeyPath) -> list[str]:
         if "[" in name and (whole := name.partition("[")[0]) in self._fields:
             raise SettingError(
                 f"{whole} is a field, whose points are correlated by distance. Name it whole.", *path
             )
+        if name.partition("[")[0] in self._derived:
+            raise SettingError(f"{name} is a formula. Correlate the inputs that it reads.", *path)
         if name.partition("[")[0] in self._constants:
             raise SettingError(f"{name} is a constant, so it can't be correlated.", *path)
         if name_key(name) not in self._columns:

@@ -35,7 +35,13 @@ from localsus_cli.config.inputs.keys import (
     Truncation,
     TruncationKey,
 )
-from localsus_cli.config.inputs.notation import DISTRIBUTIONS, TABLE_KEYS, choose_distribution, own_keys
+from localsus_cli.config.inputs.notation import (
+    BY_VALUE,
+    DISTRIBUTIONS,
+    TABLE_KEYS,
+    choose_distribution,
+    own_keys,
+)
 from localsus_cli.inputs.distributions.conditional import COMPOUND_KEYS, CUT_KEYS, fixed_marginal
 from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.families import FAMILIES
@@ -124,7 +130,7 @@ class InputSettings(Sparse):
     upper: Bound = None
     """The upper end of a uniform, triangular or beta input. It truncates any other."""
     value: Parameter | None = None
-    """The value of a constant, or the list of a constant vector."""
+    """The value of a constant, the list of a constant vector, or a formula of other inputs."""
     shapes: SkipJsonSchema[dict[str, Parameter] | None] = None  # of a scipy family; written beside the others
     quantiles: Quantiles | None = None
     """Values by the probability of lying below them, as in {5%: 355}. Each replaces a parameter."""
@@ -211,14 +217,13 @@ class InputSettings(Sparse):
 
     def _check_keys(self) -> None:
         stated = [key for key, value in self if value is not None]
-        if self.distribution == "constant":
+        if (kind := self.distribution) in BY_VALUE:
             key = "mean" if "mean" in stated and "value" not in stated else "value"
             if key not in stated:
-                raise SettingError("Missing key 'value', which a constant needs.")
-            if unused := [
-                other for other in stated if other not in (key, "distribution", "size", "unit", "description")
-            ]:
-                raise SettingError(f"Unused key '{unused[0]}'. A constant has only a value.", unused[0])
+                raise SettingError(f"Missing key 'value', which a {kind} needs.")
+            labels = ["unit", "description", *["characteristic"] * (kind == "formula")]
+            if unused := [other for other in stated if other not in (key, "distribution", "size", *labels)]:
+                raise SettingError(f"Unused key '{unused[0]}'. A {kind} has only a value.", unused[0])
         for key in (*_LISTS, "file"):
             if key in stated and key not in own_keys(self.distribution):
                 fix = (

@@ -1,5 +1,6 @@
 """The types of the values that an input's keys take."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -21,21 +22,25 @@ from localsus_cli.text import quoted
 # A letter, other than that of an exponent, or an operator between two operands.
 _FORMULA = re.compile(r"(?<![0-9.])[^\W\d]|[0-9.)]\s*[-+*/^]\s*[-0-9.(]|[0-9.][^\W\deEdD_]")
 
+RANDOM_INPUT = "A random input is {distribution: normal, mean: 0, std: 1}."
+
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 Positive = Annotated[Number, Field(gt=0)]
 Correlations = Literal["exponential", "gaussian"]
+
+
+def is_formula(value: object) -> bool:
+    with contextlib.suppress(ValueError):
+        to_number(value)
+        return False
+    return isinstance(value, str) and bool(_FORMULA.search(value))
 
 
 def _read_parameter(value: object) -> float | str | list[float]:
     """A number, a number for each entry, or a formula, which is parsed once all names are known."""
     if isinstance(value, list | tuple) and value:
         return _numbers(value)
-    try:
-        return to_number(value)
-    except ValueError:
-        if isinstance(value, str) and _FORMULA.search(value):
-            return str(value).strip()
-        raise
+    return str(value).strip() if is_formula(value) else to_number(value)
 
 
 def _numbers(values: Any) -> list[float]:

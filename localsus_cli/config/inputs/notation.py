@@ -13,7 +13,8 @@ from localsus_cli.inputs.distributions.scipy_laws import SCIPY, scipy_family, sc
 from localsus_cli.text import fold_name, name_hint, nearest_name, quoted
 
 TABLE_KEYS = {"discrete": ("values", "probabilities"), "histogram": ("edges", "counts")}
-DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, "constant"]
+BY_VALUE = ("constant", "formula")
+DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, *BY_VALUE]
 
 _IN_SCIPY = {
     "studentt": "t",
@@ -50,6 +51,7 @@ _BY_FAMILY = {
     "rayleigh": {"scale": "sigma"},
     "discrete": {"probabilities": "p weights probs probability", "values": "states"},
     "histogram": {"edges": "bins", "counts": "frequencies weights probabilities"},
+    "formula": {"value": "formula expression"},
     "uniform": {"lower": "a", "upper": "b"},
 }
 _OF_SOME_FAMILY = {
@@ -92,7 +94,7 @@ def choose_distribution(value: object) -> str:
 def own_keys(family: str) -> list[str]:
     if family in TABLE_KEYS:
         return [*TABLE_KEYS[family], "file"]
-    return ["value"] if family == "constant" else family_of(family).keys
+    return ["value"] if family in BY_VALUE else family_of(family).keys
 
 
 def refuse_other_notation(entry: Mapping[str, Any], keys: Collection[str]) -> str | None:
@@ -102,7 +104,7 @@ def refuse_other_notation(entry: Mapping[str, Any], keys: Collection[str]) -> st
     except (ValueError, ParameterError) as error:
         raise SettingError(str(error), "distribution") from None
     own = own_keys(family) if family else []
-    ways = ways_to_give(family) if family and family not in (*TABLE_KEYS, "constant") else ""
+    ways = ways_to_give(family) if family and family not in (*TABLE_KEYS, *BY_VALUE) else ""
     synonyms = [*_BY_FAMILY.get(family or "", {}).items(), *_ANY_FAMILY.items()]
     general = [key for key in keys if key not in _OF_SOME_FAMILY] if own else keys
     for key in entry:

@@ -12,7 +12,8 @@ from pydantic import (
 from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
 from localsus_cli.config.inputs.distribution import make_law
 from localsus_cli.config.inputs.entry import InputSettings
-from localsus_cli.config.inputs.notation import own_keys, refuse_other_notation
+from localsus_cli.config.inputs.keys import RANDOM_INPUT, is_formula
+from localsus_cli.config.inputs.notation import BY_VALUE, own_keys, refuse_other_notation
 from localsus_cli.expressions.grammar import name_key
 from localsus_cli.inputs.distributions.scipy_laws import SCIPY
 from localsus_cli.text import quoted
@@ -42,16 +43,18 @@ def _expand(value: object) -> object:
         return stated
     if isinstance(value, InputSettings):
         return value
+    if is_formula(value):
+        return {"distribution": "formula", "value": value}
     try:
         return {"distribution": "constant", "value": value if isinstance(value, list) else to_number(value)}
     except ValueError as error:
-        raise ValueError(f"{error} A random input is {{distribution: normal, mean: 0, std: 1}}.") from None
+        raise ValueError(f"{error} {RANDOM_INPUT}") from None
 
 
 def _check_law(entry: InputSettings) -> InputSettings:
     """Formulas wait for the other inputs, and files and fits for when the inputs are built."""
     numbers = all(isinstance(value, float) for value in entry.parameters().values())
-    if numbers and entry.distribution != "constant" and not (entry.data or entry.file or entry.quantiles):
+    if numbers and entry.distribution not in BY_VALUE and not (entry.data or entry.file or entry.quantiles):
         make_law(entry, entry.parameters())
     return entry
 
@@ -68,11 +71,11 @@ def _check_inputs(inputs: dict[str, InputSettings]) -> dict[str, InputSettings]:
             raise SettingError(f"Duplicate name: '{name}' looks the same as '{seen[name_key(name)]}'.", name)
     if (count := sum(entry.size or 1 for entry in inputs.values())) > MAX_DIMENSION:
         raise SettingError(f"{count:,} inputs are over the limit of {MAX_DIMENSION:,}.")
-    if all(entry.distribution == "constant" for entry in inputs.values()):
+    if all(entry.distribution in BY_VALUE for entry in inputs.values()):
         raise SettingError("At least one input must be random: {distribution: normal, mean: 0, std: 1}.")
     return inputs
 
 
-_Written = InputSettings | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)] | float | list[float]
+_Written = InputSettings | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)] | float | list[float] | str
 _Entry = Annotated[InputSettings, AfterValidator(_check_law), BeforeValidator(_expand, _Written)]
 InputsSettings = Annotated[dict[str, _Entry], AfterValidator(_check_inputs)]

@@ -1,7 +1,7 @@
-"""Which inputs the parameters of others read, and where those parameters must give a distribution."""
+"""Which inputs the formulas of others read, and where those must give a distribution or a number."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -18,26 +18,32 @@ _MOST_VALUES = 2_000_000
 
 
 def find_ancestors(variables: Sequence[Variable]) -> dict[str, set[str]]:
-    """For each conditional input, the random ones that it rests on. Parents come before their children."""
+    """For each conditional or derived input, the random ones that it rests on. Parents come first."""
     random = {variable.name for variable in variables if variable.is_random}
+    varying = random | {variable.name for variable in variables if variable.is_derived}
     parents = {
-        variable.name: sorted(variable.marginal.reads & random)
-        for variable in variables
-        if isinstance(variable.marginal, Conditional)
+        each.name: sorted(
+            (each.marginal.reads if isinstance(each.marginal, Conditional) else each.reads) & varying
+        )
+        for each in variables
+        if isinstance(each.marginal, Conditional) or each.is_derived
     }
+    ancestors: dict[str, set[str]] = {}
+    for name in in_order(parents, "parameters", "Give one of them numbers as parameters."):
+        ancestors[name] = (random & {*parents[name]}).union(
+            *(ancestors.get(each, ()) for each in parents[name])
+        )
+    return ancestors
+
+
+def in_order(parents: Mapping[str, Sequence[str]], what: str, fix: str) -> list[str]:
+    """The keys, each after its parents. Raises `InputError` for a circle."""
     try:
-        order = [name for name in TopologicalSorter(parents).static_order() if name in parents]
+        return [name for name in TopologicalSorter(parents).static_order() if name in parents]
     except CycleError as error:
         first, *others = error.args[1][::-1]
-        raise InputError(
-            f"The parameters go in a circle: {first} depends on {', which depends on '.join(others)}. "
-            "Give one of them numbers as parameters.",
-            first,
-        ) from None
-    ancestors: dict[str, set[str]] = {}
-    for name in order:
-        ancestors[name] = set(parents[name]).union(*(ancestors.get(parent, ()) for parent in parents[name]))
-    return ancestors
+        circle = f"{first} depends on {', which depends on '.join(others)}"
+        raise InputError(f"The {what} go in a circle: {circle}. {fix}", first) from None
 
 
 def trusted_radius(dimensions: int) -> float:
@@ -77,16 +83,21 @@ def impossible_input(
     variable: Variable, point: Array, entry: int, names: Sequence[str], distance: float
 ) -> InputError:
     """Says what the parameters are at this physical point, and why no distribution has them."""
-    law = variable.marginal
-    assert isinstance(law, Conditional)
-    values = law.numbers_at(point, entry)
-    cause, key = "Its values are beyond the limit of floating point.", None
-    try:
-        fixed_marginal(law.family, values)
-    except ParameterError as error:
-        cause, key = str(error).split(". ")[0].rstrip(".") + ".", error.key
-    found = " and ".join(f"{key} is {values[key]:.4g}" for key in ([key] if key in law.rules else law.rules))
-    parents = [f"{name} = {value:.4g}" for name, value in zip(names, point, strict=True) if name in law.reads]
+    law, key = variable.marginal, None
+    if isinstance(law, Conditional):
+        values = law.numbers_at(point, entry)
+        cause = "Its values are beyond the limit of floating point."
+        try:
+            fixed_marginal(law.family, values)
+        except ParameterError as error:
+            cause, key = str(error).split(". ")[0].rstrip(".") + ".", error.key
+        found = " and ".join(
+            f"{key} is {values[key]:.4g}" for key in ([key] if key in law.rules else law.rules)
+        )
+    else:
+        found, cause = "the formula gives no finite number", "No model can be given that."
+    reads = law.reads if isinstance(law, Conditional) else variable.reads
+    parents = [f"{name} = {value:.4g}" for name, value in zip(names, point, strict=True) if name in reads]
     where = f" at {', '.join(parents)}" * bool(parents)
     rarity = f", {distance:.1f} standard deviations from the median" * (distance > 0)
     fix = "Keep the formula in range with max or min" + ", or truncate what it reads" * (distance > 0)
