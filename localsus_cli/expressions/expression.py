@@ -56,4 +56,7 @@ def parse_vector_expression(text: str, columns: Sequence[str], unsized: Collecti
         raise parser.tokens.error(parser.tokens.next, "Found a condition, not a margin,", fix)
     if parser.tokens.next.kind != "end":
         raise parser.tokens.unexpected("an operator")
+    for token in parser.open_slices:
+        fix = f"Put it inside sum, prod, min or max, as in max({token.text}[:n])."
+        raise parser.tokens.error(token, "A slice whose ends are names has no fixed length", fix)
     return Expression(text, frozenset(parser.used), tuple(parser.steps))

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import takewhile
 
 import numpy as np
 
@@ -15,9 +17,11 @@ from localsus_cli.expressions.operations import (
     FUNCTIONS,
     OPERATORS,
     REDUCTIONS,
+    SLICE,
     Apply,
     Operation,
     Step,
+    entries_at,
     operands,
     run_steps,
     vector_of,
@@ -78,6 +82,10 @@ class Tokens:
         if not self.accept(symbol):
             raise self.unexpected(f"'{symbol}'")
 
+    def names_before(self, symbol: str) -> bool:
+        ahead = takewhile(lambda token: token.text != symbol, reversed(self._ahead))
+        return any(token.kind == "name" for token in ahead)
+
     def since(self, token: Token) -> str:
         """The text from `token` up to the cursor, on one line."""
         return " ".join(self._text[token.start : self.next.start].split())
@@ -119,6 +127,7 @@ class Parser:
         self.tokens = Tokens(text)
         self.steps: list[Step] = []
         self.used: set[str] = set()
+        self.open_slices: list[Token] = []  # those with names as bounds that nothing has reduced yet
         self._depth = 0
         self._unsized = unsized
         self._vector_reads = 0
@@ -200,12 +209,15 @@ class Parser:
             raise self.tokens.error(
                 token, f"{quoted(name)} is not among the allowed functions", self._function_hint(name)
             )
-        reads_before = self._vector_reads
+        reads_before, slices_before = self._vector_reads, len(self.open_slices)
         sizes, texts = self._arguments(")")
         # A history may have a single step.
         is_vector = sizes[0] != 1 or self._vector_reads > reads_before
         if name in REDUCTIONS and len(sizes) == 1 and (name not in FUNCTIONS or is_vector):
-            self.steps.append(Apply(REDUCTIONS[name], 1, 1, name))
+            # Under its own name a min would be split into a margin per entry, which needs a length.
+            is_open = len(self.open_slices) > slices_before
+            self.steps.append(Apply(REDUCTIONS[name], 1, 1, name + SLICE * is_open))
+            del self.open_slices[slices_before:]
             return 1
         operation, count = FUNCTIONS.get(name) or (REDUCTIONS[name], 1)
         if len(sizes) != count if count else len(sizes) < 2:
@@ -243,17 +255,33 @@ class Parser:
             self.steps.append(math.pi)
             return 1
         name, span = self._variables[name_key(token.text)]
-        if self.tokens.accept("["):
-            if name in self._unsized:
-                self._bounds()
-            elif name in self._vectors:
-                span = self._subscript(token, span)
-            else:
-                raise self.tokens.error(token, f"'{name}' takes no index", "It is one number, not a vector.")
         self.used.add(name)
         self._vector_reads += name in self._vectors
+        if self.tokens.accept("["):
+            if name not in self._unsized and name not in self._vectors:
+                raise self.tokens.error(token, f"'{name}' takes no index", "It is one number, not a vector.")
+            if self.tokens.names_before("]"):
+                return self._computed_subscript(token, span)
+            if name in self._unsized:
+                self._bounds()
+            else:
+                span = self._subscript(token, span)
         self.steps.append(span)
         return UNKNOWN if name in self._unsized else len(span)
+
+    def _computed_subscript(self, token: Token, span: range) -> int:
+        """As in `Q[:n]`. It is taken when the steps run, so it follows a constant that is varied."""
+        self.steps.append(span)
+        stated: list[bool] = []
+        while not stated or (len(stated) < 3 and self.tokens.accept(":")):
+            stated.append(self.tokens.next.text not in (":", "]"))
+            if stated[-1] and self.sum() != 1:
+                raise self.tokens.error(token, "An index must be one number of the inputs")
+        self.tokens.expect("]")
+        size = 1 if len(stated) == 1 else UNKNOWN
+        self.open_slices += [token] * (size == UNKNOWN)
+        self.steps.append(Apply(partial(entries_at, tuple(stated)), 1 + sum(stated), size, SLICE))
+        return size
 
     def _unknown_name(self, token: Token) -> ExpressionError:
         if token.text in FUNCTIONS | REDUCTIONS:

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from localsus_cli.arrays import Array
+from localsus_cli.arrays import Array, Indices
 
 Operation = Callable[..., Array]
+
+SLICE = "[:]"  # the name of a step whose length is known only when it runs
 
 OPERATORS: dict[str, Operation] = {
     "+": np.add,
@@ -58,6 +60,31 @@ def interpolate(x: Array, knots: Array, heights: Array) -> Array:
         [np.take_along_axis(table, left + side, axis=1) for side in (0, 1)] for table in (knots, heights)
     )
     return np.where(rising, low + (high - low) * np.clip((x - start) / (end - start), 0, 1), np.nan)
+
+
+class _Uneven(Exception):
+    """A slice has other ends in some rows, so those must be computed apart."""
+
+    def __init__(self, groups: Indices) -> None:
+        self.groups = groups
+
+
+def entries_at(stated: tuple[bool, ...], vector: Array, *bounds: Array) -> Array:
+    """`x[i]`, or `x[i:j:k]` with the `stated` bounds. Undefined unless they are whole and in range."""
+    table = np.column_stack([np.broadcast_to(bound, (len(vector), 1)) for bound in bounds])
+    size = vector.shape[1]
+    table = np.where(
+        (np.abs(table - table.round()) < 1e-9) & (np.abs(table) <= size), table.round(), size + 1
+    )
+    if len(stated) == 1:
+        padded = np.column_stack([vector, np.full((len(vector), 2), np.nan)])
+        return np.take_along_axis(padded, np.where(table < 0, table + size, table).astype(np.intp), axis=1)
+    if (table != table[:1]).any():
+        raise _Uneven(np.unique(table, axis=0, return_inverse=True)[1].ravel())
+    numbers = iter(table[0].astype(int).tolist() if len(table) else [1] * len(bounds))
+    chosen = slice(*(next(numbers) if is_stated else None for is_stated in stated))
+    is_valid = (table <= size).all() and (chosen.step is None or chosen.step > 0) and range(size)[chosen]
+    return vector[:, chosen] if is_valid else np.full((len(vector), 1), np.nan)
 
 
 COMPARISONS: dict[str, Operation] = {
@@ -120,6 +147,20 @@ Step = float | range | Apply
 
 def run_steps(steps: Sequence[Step], points: Array) -> Array:
     """`(n, size)`. Where the value is undefined it is NaN, without a warning."""
+    try:
+        return _run_alike(steps, points)
+    except _Uneven as uneven:
+        values = np.empty((len(points), size_of(steps)))
+        for group in np.unique(uneven.groups):
+            values[uneven.groups == group] = run_steps(steps, points[uneven.groups == group])
+        return values
+    except ValueError:
+        if not any(isinstance(step, Apply) and step.name == SLICE for step in steps):
+            raise
+        return np.full((len(points), size_of(steps)), np.nan)  # vectors of unequal lengths have met
+
+
+def _run_alike(steps: Sequence[Step], points: Array) -> Array:
     stack: list[Any] = []
     with np.errstate(all="ignore"):
         for step in steps:

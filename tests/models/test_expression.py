@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from localsus_cli.criteria.definition import Criteria
 from localsus_cli.expressions.expression import parse_expression
 from localsus_cli.expressions.grammar import ExpressionError
 
@@ -80,7 +81,9 @@ def test_an_undefined_value_is_never_turned_into_a_number(text):
         ("x[-4]", "out of range"),
         ("sum(x[1:9])", "out of range"),
         ("sum(x[::0])", "positive"),
-        ("x[a]", "index or slice"),
+        ("x[1.5]", "index or slice"),
+        ("x[x]", "one number"),
+        ("1 - x[:a]", r"inside sum, prod, min or max, as in max\(x\[:n\]\)"),
         ("a[0]", "no index"),
         ("min(a)", "2 or more"),
         ("where(a, 1)", "3 arguments"),
@@ -144,3 +147,28 @@ WORDS = [*"ax()[]:,+-*/^<=.²'", "**", "sum", "min", "where", "0", "1e308", "9" 
 def test_any_text_gives_a_formula_or_a_message(text):
     with contextlib.suppress(ExpressionError):
         assert evaluate(text).shape == (3,)
+
+
+@pytest.mark.parametrize(
+    ("text", "exact"),
+    [
+        ("x[n]", lambda x, n: x[n]),
+        ("x[-n]", lambda x, n: x[-n]),
+        ("9 - max(x[:n])", lambda x, n: 9 - x[:n].max()),
+        ("sum(x[n:]*x[:-n])", lambda x, n: x[n:] @ x[:-n]),
+        (
+            "min(prod(x[::n]), sum(x[n - 1:n + 1]^2))",
+            lambda x, n: min(x[::n].prod(), (x[n - 1 : n + 1] ** 2).sum()),
+        ),
+    ],
+)
+def test_an_index_may_be_a_name_whose_value_differs_by_row(text, exact):
+    columns = ("n", *(f"x[{index}]" for index in range(5)))
+    counts, x = [3, 1, 4, 3], np.random.default_rng(0).normal(size=(4, 5))
+    criteria = Criteria({"g": text}, columns)
+    assert criteria(np.column_stack([counts, x])) == pytest.approx(list(map(exact, x, counts)))
+    assert np.isnan(criteria(np.column_stack([[6, 1.5, -7, np.nan], x]))).all()
+
+
+def test_slices_of_unequal_lengths_are_undefined():
+    assert np.isnan(evaluate("sum(x[:a]*x)")).all()
