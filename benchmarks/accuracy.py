@@ -14,7 +14,7 @@ from benchmarks.accuracy_report import publish
 from benchmarks.active_peers import NO_PYSTRA, has_pystra, openturns_active, pystra_active
 from benchmarks.ledger import Ledger, Row, add_flags, as_row
 from benchmarks.peers import Outcome, dakota_egra, openturns_subset
-from benchmarks.problems import ACTIVE_PROBLEMS, UNPROBED_TARGETS, Problem, problems_by_name
+from benchmarks.problems import ACTIVE_PROBLEMS, UNPROBED_PROBLEMS, Problem, problems_by_name
 from localsus_cli.config.load import load_config
 from localsus_cli.execution.formulas import FormulaJob
 from localsus_cli.execution.repeats import Recipe
@@ -44,7 +44,7 @@ def run_count(tool: str, problem: Problem) -> int:
     if tool == "local":
         return MORE_RUNS.get(problem.name, 20)
     if tool == "local-unprobed":
-        return 20 if problem.name in UNPROBED_TARGETS else 0
+        return 20 if problem.name in UNPROBED_PROBLEMS else 0
     if tool in ACTIVE_PEERS:
         return 3 if problem.name in ACTIVE_PROBLEMS else 0
     if tool == "egra":

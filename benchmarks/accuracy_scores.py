@@ -1,15 +1,12 @@
 """What the runs of one tool on one problem amount to."""
 
-import csv
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.ledger import Row
+from benchmarks.pages import cost
 from benchmarks.problems import Problem
-
-BASELINE = Path(__file__).with_name("accuracy_baseline.csv")
 
 # Label, colour and marker.
 STYLES = {
@@ -41,8 +38,8 @@ class Score:
     def __str__(self) -> str:
         if not self.answers:
             return "no answer"
-        missing = f" ({self.answers} of {self.runs})" if self.answers < self.runs else ""
-        return f"{self.calls:.0f} / {self.error:.2f}{missing}"
+        missing = f", {self.answers} of {self.runs}" if self.answers < self.runs else ""
+        return cost(self.calls, self.error) + missing
 
 
 def score(problem: Problem, rows: list[Row]) -> Score:
@@ -78,9 +75,3 @@ def score_all(problems: list[Problem], rows: list[Row]) -> Scores:
         for tool in STYLES
         if (runs := [row for row in rows if (row["problem"], row["tool"]) == (problem.name, tool)])
     }
-
-
-def baseline() -> dict[str, tuple[float, float]]:
-    """The mean calls and the error of the first release's `local`, by problem."""
-    rows = csv.DictReader(BASELINE.read_text().splitlines())
-    return {row["problem"]: (float(row["calls"]), float(row["error"])) for row in rows}

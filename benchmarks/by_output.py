@@ -40,21 +40,17 @@ def coverages(rows: list[Row]) -> list[str]:
 
 
 def tables(rows: list[Row]) -> dict[str, str]:
-    lines = []
-    for name, own in seeded.by_problem(rows, SYSTEMS).items():
-        target = SYSTEMS[name]().target
-        lines.append(
-            [
-                f"`{name}`",
-                len(own),
-                f"{seeded.column(own, 'calls').mean():.0f} / {seeded.error(own):.3f}",
-                "{} / {:.2f}".format(*target) if target else "",
-                *coverages(own),
-                f"{np.median(seeded.column(own, 'cpu_seconds')):.0f}",
-            ]
-        )
-    lines.append(["all", len(rows), "", "", *coverages(rows), ""])
-    header = ["Problem", "Runs", "Calls / error", "Target", "Coverage", "Of the criteria", "CPU s"]
+    lines = [
+        [
+            f"`{name}`" + f" ({len(own)} runs)" * (len(own) != 20),
+            seeded.cost_of(own),
+            *coverages(own),
+            f"{np.median(seeded.column(own, 'cpu_seconds')):.0f}",
+        ]
+        for name, own in seeded.by_problem(rows, SYSTEMS).items()
+    ]
+    lines.append(["all", "", *coverages(rows), ""])
+    header = ["Problem", "Calls (error)", "Coverage", "Of the criteria", "CPU s"]
     return {"by-output": markdown_table(header, lines)}
 
 

@@ -21,15 +21,15 @@ from localsus_cli import Result, analyse, solve_for, sweep_over
 CHANGES = {"limit": {"limit": 1.05}, "std": {"std": 1.3}, "mean": {"mean": 0.93}}
 TARGET_BETA = 4.2
 OTHER_CPU = {"OPENBLAS_CORETYPE": "Sandybridge", "ATEN_CPU_CAPABILITY": "default", "MKL_CBWR": "COMPATIBLE"}
-# Label, and the most new calls as a multiple of one answer's.
 CASES = {
-    "limit": ("the limit 5% higher", 0.35),
-    "std": ("a load's std 30% higher", 0.35),
-    "mean": ("a load's mean 7% lower", 0.35),
-    "table": ("the same, from an imported table", 0.4),
-    "resumed": ("killed at 80%, resumed on another CPU (in all)", 1.2),
-    "curve": ("a curve of 11 values, from 1e-2 to 1e-7", 4),
-    "solve": (f"the size for β = {TARGET_BETA}", 2.5),
+    "first": "the first question",
+    "limit": "the limit 5% higher",
+    "std": "a load's std 30% higher",
+    "mean": "a load's mean 7% lower",
+    "table": "the same, from an imported table",
+    "resumed": "killed at 80%, resumed on another CPU (in all)",
+    "curve": "a curve of 11 values, from 1e-2 to 1e-7",
+    "solve": f"the size for β = {TARGET_BETA}",
 }
 
 
@@ -101,9 +101,11 @@ def cell(rows: list[Row], case: str) -> str:
         if case == "first"
         else f"{calls / seeded.column(rows, 'first_calls').mean():.2f}"
     )
-    if case in ("curve", "solve"):
-        return f"{cost} / {seeded.column(rows, f'{case}_worst').max():.3f}"
-    return f"{cost} / {np.sqrt(np.mean((seeded.column(rows, f'{case}_ratio') - 1) ** 2)):.3f}"
+    if case == "solve":
+        return f"{cost} ({seeded.column(rows, 'solve_worst').max():.3f})"
+    if case == "curve":
+        return f"{cost} ({seeded.column(rows, 'curve_worst').max():.1%})"
+    return f"{cost} ({np.sqrt(np.mean((seeded.column(rows, f'{case}_ratio') - 1) ** 2)):.1%})"
 
 
 def tables(rows: list[Row]) -> dict[str, str]:
@@ -111,14 +113,13 @@ def tables(rows: list[Row]) -> dict[str, str]:
     lines = [
         [
             label,
-            target,
             *(cell(own, case) for own in problems.values()),
             f"{seeded.column(rows, f'{case}_covered').mean():.0%}",
         ]
-        for case, (label, target) in ({"first": ("the first question", "")} | CASES).items()
+        for case, label in CASES.items()
     ]
     names = [f"`{name}` ({len(own)} runs)" for name, own in problems.items()]
-    return {"follow-ups": markdown_table(["Question", "Target", *names, "Coverage"], lines)}
+    return {"follow-ups": markdown_table(["Question", *names, "Coverage"], lines)}
 
 
 if __name__ == "__main__":

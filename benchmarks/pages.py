@@ -11,8 +11,12 @@ SLOT = re.compile(r"(<!-- table: (\S+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+    top, *body = (f"| {' | '.join(map(str, line))} |\n" for line in [header, *rows])
+    return "".join([top, "|---" * len(header) + "|\n", *body])
+
+
+def cost(calls: float, error: float) -> str:
+    return f"{calls:.0f} ({error:.{int(error < 0.0995)}%})"
 
 
 def with_tables(text: str, tables: Mapping[str, str]) -> str:

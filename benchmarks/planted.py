@@ -65,13 +65,13 @@ def measure(problem: str, seed: int) -> dict[str, Any]:
 def cell(rows: list[Row]) -> str:
     calls = f"{seeded.column(rows, 'calls').mean():.0f} calls"
     if rows[0].get("ratio"):
-        return f"{(seeded.column(rows, 'ratio') > 0.75).sum()} of {len(rows)} found, {calls}"
+        return f"{seeded.column(rows, 'covered').sum():.0f} of {len(rows)} hold, {calls}"
     return " / ".join(f"{seeded.column(rows, f'met_{share}').mean():.1%}" for share in SHARES) + f", {calls}"
 
 
 def tables(rows: list[Row]) -> dict[str, str]:
     runs = seeded.by_problem(rows, SEEDS)
-    labels = {"planted": "default, with half of P_F planted"}
+    labels = {"planted": "default, planted"}
     lines = [
         [
             labels.get(setting, setting),

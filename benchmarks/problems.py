@@ -1,4 +1,4 @@
-"""The problems of the accuracy benchmark, and the targets that `local` is held to."""
+"""The problems of the accuracy benchmark."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -13,35 +13,17 @@ from localsus_cli.models.contract import Formula
 
 CONFIGS = Path(__file__).parent.parent / "configs"
 
-# Benchmark, dimension, most mean calls, largest relative RMSE.
-TARGETS = [
-    ("linear", 2, 60, 0.07),
-    ("linear", 10, 100, 0.10),
-    ("linear", 100, 250, 0.10),
-    ("nonlinear", 2, 70, 0.07),
-    ("nonlinear", 100, 350, 0.12),
-    ("four-branch", 2, 110, 0.07),
-    ("hypersphere", 2, 100, 0.07),
-    ("oscillator", 300, 500, 0.10),
-    ("nonlinear-rotated", 100, 800, 0.15),
-    ("four-branch-embedded", 50, 1200, 0.15),
-    ("oscillator-hysteretic", 300, 3700, 0.30),
+BUILT_IN = [
+    *(("linear", 2), ("linear", 10), ("linear", 100), ("nonlinear", 2), ("nonlinear", 100)),
+    *(("four-branch", 2), ("hypersphere", 2), ("oscillator", 300), ("nonlinear-rotated", 100)),
+    *(("four-branch-embedded", 50), ("oscillator-hysteretic", 300)),
 ]
 
-# The smooth problems of six to ten inputs, and the same two figures with `probes: 0`.
-UNPROBED_TARGETS = {
-    "linear-10": (60, 0.10),
-    "damped-oscillator": (40, 0.10),
-    "rp8": (40, 0.10),
-    "beam-column": (40, 0.10),
-    "borehole": (40, 0.10),
-    "bridge-truss": (60, 0.10),
-    "cantilever-tube": (40, 0.10),
-    "fatigue-crack": (40, 0.10),
-    "lognormal-sum-10": (60, 0.10),
-    "roof-truss": (44, 0.10),
-    "undamped-oscillator": (40, 0.10),
-}
+# For `probes: 0`: the smooth problems of six to ten inputs.
+UNPROBED_PROBLEMS = [
+    *("linear-10", "damped-oscillator", "rp8", "beam-column", "borehole", "bridge-truss", "cantilever-tube"),
+    *("fatigue-crack", "lognormal-sum-10", "roof-truss", "undamped-oscillator"),
+]
 
 # For the peers' active learning, which is slow: smooth problems, then ones with several or hidden modes.
 ACTIVE_PROBLEMS = [
@@ -57,7 +39,6 @@ class Problem:
     source: Path | dict[str, Any]
     dimension: int
     reference: float
-    target: tuple[int, float] | None = None
 
     def black_box(self) -> tuple[Formula, Inputs]:
         """g of the physical inputs, as one number: localsus would split a bare expression at its `min`."""
@@ -77,11 +58,9 @@ class Problem:
         return evaluate
 
 
-def load_problem(name: str, group: str, source: Any, target: tuple[int, float] | None = None) -> Problem:
+def load_problem(name: str, group: str, source: Any) -> Problem:
     config = load_config(source, {})
-    return Problem(
-        name, group, source, build_inputs(config).dimension, config.resolved()["reference"], target
-    )
+    return Problem(name, group, source, build_inputs(config).dimension, config.resolved()["reference"])
 
 
 def all_problems() -> list[Problem]:
@@ -90,9 +69,8 @@ def all_problems() -> list[Problem]:
             f"{name}-{dimension}",
             "built-in",
             {"limit_state": {"benchmark": name, "dimension": dimension}},
-            (calls, error),
         )
-        for name, dimension, calls, error in TARGETS
+        for name, dimension in BUILT_IN
     ]
     for group in ("validation", "engineering", "stress"):
         problems += [

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.ledger import Ledger, Measure, Row, add_flags
-from benchmarks.pages import update_page
+from benchmarks.pages import cost, update_page
 from localsus_cli import Result
 
 FIRST_SEED = 6000  # apart from the seeds that the method was developed on
@@ -32,6 +32,11 @@ def column(rows: Iterable[Row], name: str) -> np.ndarray:
 def error(rows: Sequence[Row]) -> float:
     """The relative RMSE of one run."""
     return float(np.sqrt(np.mean((column(rows, "ratio") - 1) ** 2)))
+
+
+def cost_of(rows: Sequence[Row]) -> str:
+    calls = column(rows, "calls").mean()
+    return cost(calls, error(rows)) if rows[0].get("ratio") else f"{calls:.0f}"
 
 
 def by_problem(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[Row]]:

@@ -28,11 +28,10 @@ class Case:
     reference: float
     keys: dict[str, Any] = field(default_factory=lambda: {"inputs": normals(2)})
     crashed: float | None = None  # the probability of its crashes
-    target: str = ""
     seeds: int = 20
 
 
-def with_gradient(name: str, dimension: int, target: str) -> Case:
+def with_gradient(name: str, dimension: int) -> Case:
     """Differences stand in for an adjoint solver."""
     problem, steps = make_benchmark(name, dimension), 1e-6 * np.eye(dimension)
 
@@ -42,7 +41,7 @@ def with_gradient(name: str, dimension: int, target: str) -> Case:
             [problem(point + steps) - value for point, value in zip(x, values, strict=True)]
         ) / 1e-6
 
-    return Case(model, problem.reference, {"inputs": normals(dimension), "gradient": True}, target=target)
+    return Case(model, problem.reference, {"inputs": normals(dimension), "gradient": True})
 
 
 def for_verdict(dimension: int, factor: float, seeds: int, stops: bool = True) -> Case:
@@ -61,7 +60,7 @@ def crashing_apart(dimension: int) -> Case:
         return np.where(x[:, 1:].sum(axis=1) > 3 * math.sqrt(dimension - 1), np.nan, 3.4 - x[:, 0])
 
     keys = {"inputs": normals(dimension), "on_error": "safe"}
-    return Case(model, tail(3.4) * tail(-3), keys, tail(3), "300 calls, a factor 2")
+    return Case(model, tail(3.4) * tail(-3), keys, tail(3))
 
 
 def random_model(x: Array) -> Array:
@@ -71,10 +70,10 @@ def random_model(x: Array) -> Array:
 
 UNIFORM = {"x": {"distribution": "uniform", "lower": 0, "upper": 1, "size": 2}}
 GRADIENTS = {
-    "linear-100": with_gradient("linear", 100, "110 / 0.07"),
-    "nonlinear-rotated-100": with_gradient("nonlinear-rotated", 100, "120 / 0.07"),
-    "oscillator-300": with_gradient("oscillator", 300, "120 / 0.07"),
-    "four-branch-embedded-50": with_gradient("four-branch-embedded", 50, "160 / 0.10"),
+    "linear-100": with_gradient("linear", 100),
+    "nonlinear-rotated-100": with_gradient("nonlinear-rotated", 100),
+    "oscillator-300": with_gradient("oscillator", 300),
+    "four-branch-embedded-50": with_gradient("four-branch-embedded", 50),
 }
 VERDICTS = {
     "100 inputs, without stop_at_verdict": for_verdict(100, 50, 20, stops=False),
@@ -90,7 +89,6 @@ FRAGILE = {
         tail(3),
         {"inputs": normals(2), "on_error": "fail"},
         tail(3),
-        "100 calls, a factor 1.3",
     ),
     "crashes apart from failure, on_error: safe": crashing_apart(2),
     "the same in 6 inputs": crashing_apart(6),
@@ -100,9 +98,7 @@ FRAGILE = {
         {"inputs": normals(2), "on_error": "safe"},
         tail(3.07),
     ),
-    "has bounded inputs, and can't fail": Case(
-        lambda x: 2.5 - x.sum(axis=1), 0.0, {"inputs": UNIFORM}, target="300 calls"
-    ),
+    "has bounded inputs, and can't fail": Case(lambda x: 2.5 - x.sum(axis=1), 0.0, {"inputs": UNIFORM}),
     "is flat, and falls only far out": Case(lambda x: np.minimum(1, 4 * (4.5 - x[:, 0])), tail(4.5)),
     "is random": Case(random_model, tail(3 / math.sqrt(1.25))),
 }
@@ -115,11 +111,6 @@ def measure(problem: str, seed: int) -> dict[str, Any]:
     cells = seeded.figures(result, case.reference) if case.reference else {"calls": result.calls}
     crashed = case.crashed and result.report["summary"]["crashed_probability"] / case.crashed
     return {**cells, "status": result.status, "verdict": result.verdict, "crashed_ratio": crashed}
-
-
-def cost(rows: list[Row]) -> str:
-    error = f" / {seeded.error(rows):.3f}" if rows[0].get("ratio") else ""
-    return f"{seeded.column(rows, 'calls').mean():.0f}{error}"
 
 
 def coverage(rows: list[Row]) -> str:
@@ -143,38 +134,19 @@ def tables(rows: list[Row]) -> dict[str, str]:
     )
     return {
         "gradients": markdown_table(
-            ["Problem", "Runs", "Calls / error", "Target", "Coverage"],
-            [
-                [f"`{name}`", len(own), cost(own), CASES[name].target, coverage(own)]
-                for name, own in gradients
-            ],
+            ["Problem", "Calls (error)", "Coverage"],
+            [[f"`{name}`", seeded.cost_of(own), coverage(own)] for name, own in gradients],
         ),
         "verdicts": markdown_table(
-            ["Case", "Calls / error", "Right", "Undecided", "Wrong"],
-            [[name, cost(own), *verdict_counts(name, own)] for name, own in verdicts],
+            ["Case", "Calls (error)", "Right, undecided, wrong"],
+            [
+                [name, seeded.cost_of(own), ", ".join(map(str, verdict_counts(name, own)))]
+                for name, own in verdicts
+            ],
         ),
         "fragile": markdown_table(
-            [
-                "The model",
-                "Runs",
-                "Calls / error",
-                "Most calls",
-                "Coverage",
-                "Crashed, over the truth",
-                "Target",
-            ],
-            [
-                [
-                    name,
-                    len(own),
-                    cost(own),
-                    f"{seeded.column(own, 'calls').max():.0f}",
-                    coverage(own),
-                    crash_range(own),
-                    CASES[name].target,
-                ]
-                for name, own in fragile
-            ],
+            ["The model", "Calls (error)", "Coverage", "Crashed, over the truth"],
+            [[name, seeded.cost_of(own), coverage(own), crash_range(own)] for name, own in fragile],
         ),
     }
 

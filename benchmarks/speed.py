@@ -1,4 +1,4 @@
-"""The method's own time and memory: python -m benchmarks.speed
+"""The method's own time and memory: python -m benchmarks.speed [TABLE ...]
 
 Needs a quiet machine. Most of its eight minutes pass while OpenTURNS waits for a sleeping model.
 """
@@ -43,6 +43,7 @@ inputs: {x: {distribution: normal, mean: 0, std: 1, size: 2}}
 @dataclass(frozen=True)
 class Timing:
     seconds: float
+    cpu_seconds: float
     megabytes: float
     output: str
 
@@ -65,7 +66,7 @@ def timed(*arguments: str, files: dict[str, str] | None = None) -> Timing:
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, arguments)
         output.seek(0)
-        return Timing(seconds, usage.ru_maxrss / 1024, output.read())
+        return Timing(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, output.read())
 
 
 def bench(example: str, *flags: str) -> list[str]:
@@ -74,19 +75,22 @@ def bench(example: str, *flags: str) -> list[str]:
 
 def start_up_table() -> str:
     commands = {
-        'python -c "import gpytorch"': (["-c", "import gpytorch"], ""),
-        "localsus --help": ([*LOCALSUS, "--help"], 0.25),
-        "localsus bench --example four-branch": (bench("four-branch"), 3),
-        "localsus bench --example oscillator": (bench("oscillator"), 12),
+        'python -c "import gpytorch"': ["-c", "import gpytorch"],
+        "localsus --help": [*LOCALSUS, "--help"],
+        "localsus bench --example four-branch --method standard": bench(
+            "four-branch", "--method", "standard"
+        ),
+        "localsus bench --example four-branch": bench("four-branch"),
+        "localsus bench --example oscillator": bench("oscillator"),
     }
     # In turns, so that a slow spell of the machine hits all alike.
-    turns = [[timed(*arguments).seconds for arguments, _ in commands.values()] for _ in range(3)]
+    turns = [[timed(*arguments).cpu_seconds for arguments in commands.values()] for _ in range(5)]
     medians = [statistics.median(column) for column in zip(*turns, strict=True)]
     rows = [
-        [f"`{label}`", f"{seconds:.2f}", f"{seconds / medians[0]:.2f}", target]
-        for (label, (_, target)), seconds in zip(commands.items(), medians, strict=True)
+        [f"`{label}`", f"{seconds:.2f}", f"{seconds / medians[0]:.2f}"]
+        for label, seconds in zip(commands, medians, strict=True)
     ]
-    return markdown_table(["Whole process", "Seconds", "Over the import", "Target"], rows)
+    return markdown_table(["Whole process", "CPU seconds", "Over the import"], rows)
 
 
 def slow_model_table() -> str:
@@ -134,13 +138,14 @@ def scale_table() -> str:
 
 
 def main() -> None:
-    for name, table in {
+    tables = {
         "start-up": start_up_table,
         "prediction": prediction_table,
         "scale": scale_table,
         "slow-model": slow_model_table,
-    }.items():
-        update_page("benchmarks.md", {name: table()})
+    }
+    for name in sys.argv[1:] or tables:
+        update_page("benchmarks.md", {name: tables[name]()})
 
 
 if __name__ == "__main__":

@@ -24,7 +24,6 @@ class SystemProblem:
     model: Callable[[Array], dict[str, Array]]  # vectorized
     keys: dict[str, Any]  # for `analyse`
     reference: float
-    target: tuple[int, float] | None = None  # most mean calls, largest relative RMSE
     criteria: dict[str, float] = field(default_factory=dict)  # their own probabilities, where known
 
 
@@ -52,7 +51,7 @@ def series() -> SystemProblem:
         }
 
     criteria = dict(zip("abcd", tail([3.5, 3.6, 3.7, 3.5]), strict=True))
-    return SystemProblem(model, of_margins(normals(6), [*"abcd"]), 7.3197e-4, (80, 0.07), criteria)
+    return SystemProblem(model, of_margins(normals(6), [*"abcd"]), 7.3197e-4, criteria)
 
 
 def steep() -> SystemProblem:
@@ -61,7 +60,7 @@ def steep() -> SystemProblem:
         return {"a": 3.5 - first - second, "b": 8 * (3.5 - first + second)}
 
     criteria = dict.fromkeys("ab", tail(3.5))
-    return SystemProblem(model, of_margins(normals(20), [*"ab"]), 4.652e-4, (140, 0.07), criteria)
+    return SystemProblem(model, of_margins(normals(20), [*"ab"]), 4.652e-4, criteria)
 
 
 def four_branch() -> SystemProblem:
@@ -71,7 +70,7 @@ def four_branch() -> SystemProblem:
         return {"a": bend - along, "b": bend + along, "c": side - across, "d": side + across}
 
     criteria = dict.fromkeys("ab", WEIGHTS @ tail(3 + 0.2 * NODES**2)) | dict.fromkeys("cd", tail(3.5))
-    return SystemProblem(model, of_margins(normals(2), [*"abcd"]), 2.2228e-3, (60, 0.05), criteria)
+    return SystemProblem(model, of_margins(normals(2), [*"abcd"]), 2.2228e-3, criteria)
 
 
 def island() -> SystemProblem:
@@ -79,7 +78,7 @@ def island() -> SystemProblem:
         return {"plane": 4 - x[:, 0], "disc": 2 * np.hypot(x[:, 0] + 2, x[:, 1] - 2) - 0.8}
 
     criteria = {"plane": tail(4), "disc": stats.ncx2.cdf(0.4**2, 2, 8)}
-    return SystemProblem(model, of_margins(normals(2), [*criteria]), 1.6742e-3, (90, 0.07), criteria)
+    return SystemProblem(model, of_margins(normals(2), [*criteria]), 1.6742e-3, criteria)
 
 
 def portal_frame() -> SystemProblem:
@@ -89,7 +88,7 @@ def portal_frame() -> SystemProblem:
 
     config = yaml.safe_load((CONFIGS / "engineering" / "portal-frame.yaml").read_text())
     keys = of_margins(config["inputs"], ["sway", "beam", "combined"], correlation=config["correlation"])
-    return SystemProblem(model, keys, float(config["reference"]), (100, 0.06))
+    return SystemProblem(model, keys, float(config["reference"]))
 
 
 def two_units() -> SystemProblem:
@@ -104,7 +103,7 @@ def two_units() -> SystemProblem:
         return {"stress": x[:, 0] - x[:, 1], "sag": 0.03 - x[:, 2]}
 
     criteria = {"stress": 1.197e-4, "sag": 6.04e-5}
-    return SystemProblem(model, of_margins(inputs, [*criteria]), 1.801e-4, (80, 0.08), criteria)
+    return SystemProblem(model, of_margins(inputs, [*criteria]), 1.801e-4, criteria)
 
 
 def strengths_outside() -> SystemProblem:
@@ -117,12 +116,12 @@ def strengths_outside() -> SystemProblem:
     keys = {"inputs": inputs, "responses": ["s"], "g": "sum(r)/30 - s", "model_inputs": ["F", "A"]}
     stresses = 100 * np.exp(0.1 * math.sqrt(2) * NODES)
     reference = WEIGHTS @ stats.norm(175, 60 / math.sqrt(30)).cdf(stresses)
-    return SystemProblem(lambda x: {"s": x[:, 0] / x[:, 1]}, keys, reference, (70, 0.08))
+    return SystemProblem(lambda x: {"s": x[:, 0] / x[:, 1]}, keys, reference)
 
 
-def linear_history(rows: Array, limit: float, target: tuple[int, float] | None) -> SystemProblem:
+def linear_history(rows: Array, limit: float) -> SystemProblem:
     keys = {"inputs": normals(rows.shape[1]), "responses": ["u"], "g": f"{limit} - abs(u)"}
-    return SystemProblem(lambda x: {"u": x @ rows.T}, keys, first_passage(rows, limit), target)
+    return SystemProblem(lambda x: {"u": x @ rows.T}, keys, first_passage(rows, limit))
 
 
 def first_passage(rows: Array, limit: float, samples: int = 40_000) -> float:
@@ -143,12 +142,12 @@ def first_passage(rows: Array, limit: float, samples: int = 40_000) -> float:
 def free_vibration() -> SystemProblem:
     times = np.linspace(0, 12, 60)
     rows = np.exp(-0.05 * times)[:, None] * np.column_stack([np.cos(times), np.sin(times)])
-    return linear_history(rows, 3.6, (70, 0.08))
+    return linear_history(rows, 3.6)
 
 
 def autoregression() -> SystemProblem:
     lags = np.subtract.outer(np.arange(100), np.arange(100))
-    return linear_history(np.where(lags >= 0, math.sqrt(0.19) * 0.9 ** np.abs(lags), 0), 4, (260, 0.12))
+    return linear_history(np.where(lags >= 0, math.sqrt(0.19) * 0.9 ** np.abs(lags), 0), 4)
 
 
 def impulse_responses(steps: int, pulses: int = 300) -> Array:
@@ -159,7 +158,7 @@ def impulse_responses(steps: int, pulses: int = 300) -> Array:
 
 
 def oscillator(steps: int = 300) -> SystemProblem:
-    return linear_history(impulse_responses(steps), 4.3, (500, 0.12) if steps == 300 else None)
+    return linear_history(impulse_responses(steps), 4.3)
 
 
 def slope(as_ratio: bool = False) -> SystemProblem:
@@ -176,10 +175,7 @@ def slope(as_ratio: bool = False) -> SystemProblem:
     reference = np.mean([lognormal(23, 2.3).sf((each @ lengths.T).min(axis=1)) for each in strengths])
     keys = {"inputs": inputs, "responses": ["safety"], "g": "safety - 1" if as_ratio else "safety"}
     combine = np.divide if as_ratio else np.subtract
-    target = None if as_ratio else (250, 0.1)
-    return SystemProblem(
-        lambda x: {"safety": combine(x[:, :19] @ lengths.T, x[:, 19:])}, keys, reference, target
-    )
+    return SystemProblem(lambda x: {"safety": combine(x[:, :19] @ lengths.T, x[:, 19:])}, keys, reference)
 
 
 def slope_factors() -> SystemProblem:
@@ -196,7 +192,7 @@ def parallel() -> SystemProblem:
 
     reference = WEIGHTS @ tail(2.3 * math.sqrt(2) - NODES) ** 20
     keys = of_margins(normals(21), names, system="all")
-    return SystemProblem(model, keys, reference, (3000, 0.5), dict.fromkeys(names[:3], tail(2.3)))
+    return SystemProblem(model, keys, reference, dict.fromkeys(names[:3], tail(2.3)))
 
 
 def as_margins(problem: SystemProblem, margins: Callable[[Array], Array]) -> SystemProblem:

@@ -4,8 +4,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import accuracy, accuracy_report, accuracy_tables, active_peers
-from benchmarks.accuracy_scores import baseline, score_all
+from benchmarks import (
+    accuracy,
+    accuracy_report,
+    accuracy_tables,
+    active_peers,
+    by_output,
+    follow_ups,
+    planted,
+    seeded,
+    special_cases,
+)
+from benchmarks.accuracy_scores import score_all
 from benchmarks.ledger import Ledger
 from benchmarks.pages import DOCS, with_tables
 from benchmarks.problems import ACTIVE_PROBLEMS, Problem, all_problems
@@ -75,36 +85,37 @@ def test_a_run_without_a_failure_scores_as_zero_and_one_without_an_answer_is_cou
         {**cells, "status": "time-limit", "pf": ""},
     ]
     score = accuracy_report.score(Problem("a", "stress", {}, 1, 0.5), rows)
-    assert (score.bias, score.coverage, str(score)) == (-0.5, 0.5, "10 / 0.71 (2 of 3)")
+    assert (score.bias, score.coverage, str(score)) == (-0.5, 0.5, "10 (71%), 2 of 3")
 
 
 def test_the_page_shows_the_stored_results():
     problems = list(PROBLEMS.values())
     tables = accuracy_tables.tables(problems, score_all(problems, Ledger(accuracy.RESULTS, []).rows()))
+    for script in (by_output, follow_ups, planted, special_cases):
+        tables |= script.tables(seeded.ledger_of(script.__name__.rpartition(".")[2]).rows())
     page = (DOCS / "benchmarks.md").read_text(encoding="utf-8")
     assert all(f"<!-- table: {name} -->" in page for name in tables)
     assert with_tables(page, tables) == page
 
 
-def test_the_tables_give_the_ratio_of_calls_and_name_a_peers_win():
-    problem = PROBLEMS["roof-truss"]
-    cells = {
-        "problem": problem.name,
-        "status": "ok",
-        "cov": "0.1",
-        "cpu_seconds": "1",
-        "low": "0",
-        "high": "1",
-    }
+def test_the_tables_compare_on_the_same_problems_and_mark_a_peers_win():
+    cells = {"status": "ok", "cov": "0.1", "cpu_seconds": "1", "low": "0", "high": "1"}
     rows = [
-        {**cells, "tool": tool, "calls": share * baseline()[problem.name][0], "pf": ratio * problem.reference}
-        for tool, share, ratios in [("local", 0.75, (0.9, 1.1)), ("pystra", 0.5, (0.2, 1))]
+        {**cells, "problem": name, "tool": tool, "calls": calls, "pf": ratio * PROBLEMS[name].reference}
+        for name, tool, calls, ratios in [
+            ("roof-truss", "local", 60, (0.8, 1.2)),
+            ("footing", "local", 100, (0.6, 1.4)),
+            ("roof-truss", "pystra", 30, (0.2, 1)),
+            ("roof-truss", "egra", 40, (0.95, 1.05)),
+        ]
         for ratio in ratios
     ]
-    tables = accuracy_tables.tables(list(PROBLEMS.values()), score_all([problem], rows))
-    assert "| 0.75, 0.75 | 0.100 |" in tables["overall"]
-    assert "| 1 | none | `roof-truss` | none |" in tables["wins"]
-    assert "/ 0.57, lowest 0.2 |" in tables["active"]
+    problems = list(PROBLEMS.values())
+    tables = accuracy_tables.tables(problems, score_all(problems, rows))
+    assert "local | 2 | 80 (30%) |" in tables["overall"]
+    assert "| 1 | 30 (57%) | 57% | 100.0%, 100% | 60 (20%) |" in tables["overall"]
+    assert "| 30 (57%), lowest 0.2 |  | **40 (5.0%)** |" in tables["few-inputs"]
+    assert "footing" in tables["others"]
 
 
 @pytest.mark.parametrize("name", ACTIVE_PROBLEMS)
