@@ -1,5 +1,7 @@
 """The `localsus` command. Heavy imports wait inside the commands, so that `--help` is instant."""
 
+import atexit
+import gc
 import io
 import signal
 import sys
@@ -51,6 +53,10 @@ def _overview(
 
 
 def main() -> None:
+    # The libraries make many objects that live to the end. Searching them for cycles, while they are
+    # imported and again at exit, would take a quarter of a short run.
+    gc.set_threshold(10_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
