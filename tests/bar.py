@@ -13,6 +13,7 @@ INPUTS = {
     "F": {"distribution": "lognormal", "mu": math.log(100), "sigma": 0.1},
     "A": {"distribution": "lognormal", "mu": 0, "sigma": 0.1},
 }
+KNOWN_ERROR = 0.02  # of `local`, as on `rod-2` in docs/benchmarks.md
 ANOTHER_CPU = os.environ | {
     "OPENBLAS_CORETYPE": "Sandybridge",
     "ATEN_CPU_CAPABILITY": "default",

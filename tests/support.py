@@ -1,16 +1,59 @@
 """Helpers for tests that use localsus as a user does."""
 
+import atexit
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
+
+from localsus_cli.cli.app import main
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
 FIXTURES = ROOT / "tests" / "fixtures"
 LOCALSUS = [sys.executable, "-m", "localsus_cli"]
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
+_MOST_SECONDS = 600
+
+_FORKS = multiprocessing.get_context("forkserver")
+_FORKS.set_forkserver_preload(
+    [f"localsus_cli.{name}" for name in ("cli.app", "analysis", "methods.local.run", "reports.html.pages")]
+)
 
 
 def localsus(*arguments, cwd, **options):
-    command = [*LOCALSUS, *map(str, arguments)]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+    """The command, in a process of its own that is forked with the imports done.
+
+    With any of `subprocess.run`'s options, such as `env`, it starts from nothing.
+    """
+    arguments = [*map(str, arguments)]
+    if options:
+        command = [*LOCALSUS, *arguments]
+        return subprocess.run(
+            command, cwd=cwd, capture_output=True, text=True, timeout=_MOST_SECONDS, **options
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        streams = [Path(folder, name) for name in ("stdout", "stderr")]
+        process = _FORKS.Process(target=_run_forked, args=(arguments, cwd, dict(os.environ), streams))
+        process.start()
+        process.join(_MOST_SECONDS)
+        if process.is_alive():
+            process.kill()
+            raise subprocess.TimeoutExpired(arguments, _MOST_SECONDS)
+        return subprocess.CompletedProcess(arguments, process.exitcode, *map(Path.read_text, streams))
+
+
+def _run_forked(arguments, cwd, environment, streams):
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    for descriptor, path in enumerate(streams, 1):
+        with path.open("wb") as file:
+            os.dup2(file.fileno(), descriptor)
+    sys.argv = ["localsus", *arguments]
+    try:
+        main()
+    finally:
+        atexit._run_exitfuncs()  # multiprocessing leaves without them

@@ -63,7 +63,7 @@ def test_each_shipped_problem_has_its_reference(name):
         result, _ = estimate("monte-carlo", problem.limit_state(), problem.dimension, target_cov=0.05)
     else:
         result = accuracy.run_localsus("local", problem, 0)
-    assert_near(result, problem.reference)
+    assert_near(result, problem.reference, error=0.05)
 
 
 # Pystra needs another Python, which only `make benchmark` sets up.

@@ -1,10 +1,10 @@
 """Each example in configs/ that has no test of its own."""
 
 import json
-import math
 
 import pytest
 
+from tests.answers import assert_holds, known_error
 from tests.support import CONFIGS, localsus
 
 TESTED_ELSEWHERE = {
@@ -32,7 +32,8 @@ EXAMPLES = [path.relative_to(CONFIGS) for path in sorted(CONFIGS.rglob("*.yaml")
 def test_an_example_runs_as_written(tmp_path, path):
     done = localsus("run", CONFIGS / path, "--json", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    summary = json.loads(done.stdout)["summary"]
+    report = json.loads(done.stdout)
+    summary = report["summary"]
     assert summary["status"] == "ok"
     if "reference" in summary:
-        assert abs(math.log(summary["pf"] / summary["reference"])) < 4 * summary["cov"]
+        assert_holds(summary, summary["reference"], known_error(summary["reference"], **report["config"]))

@@ -19,6 +19,7 @@ from localsus_cli.config.inputs.notation import DISTRIBUTIONS
 from localsus_cli.config.load import load_config
 from localsus_cli.config.settings import Config
 from localsus_cli.errors import ConfigError, PendingPoints
+from tests.answers import assert_within, known_error
 from tests.support import ROOT, localsus
 
 CONFIG = Path("localsus.yaml")
@@ -90,7 +91,8 @@ def test_an_example_agrees_with_its_reference(name):
     overrides = {"method": "standard", "repeats": 10, "samples_per_level": 4000}
     analyse(ROOT / "configs" / f"{name}.yaml", overrides=overrides)
     summary = json.loads(Path("results", name, "report.json").read_text())["summary"]
-    assert abs(summary["pf"] - summary["reference"]) < 4 * summary["pf_std"] / np.sqrt(10)
+    error = known_error(summary["reference"], **overrides) / np.sqrt(10)
+    assert_within(summary["pf"], summary["reference"], error, summary["pf_std"] / summary["pf"] / np.sqrt(10))
 
 
 def test_an_exported_sample_gives_its_g_again():

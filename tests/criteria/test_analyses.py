@@ -9,7 +9,7 @@ from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.execution.formulas import FormulaJob
 from localsus_cli.execution.repeats import Recipe
-from tests.answers import assert_holds, normals, tail
+from tests.answers import assert_holds, known_error, normals, tail
 
 TWO_UNITS = SYSTEMS["two-units"]().keys["inputs"]
 
@@ -24,13 +24,22 @@ def named(result):
 
 
 @pytest.mark.parametrize(
-    "name", ["series", "island", "two-units", "strengths-outside", "free-vibration", "slope", "parallel"]
+    ("name", "most_calls"),
+    [
+        ("series", 60),
+        ("island", 75),
+        ("two-units", 48),
+        ("strengths-outside", 45),
+        ("free-vibration", 48),
+        ("slope", 125),
+        ("parallel", 125),
+    ],
 )
-def test_outputs_take_few_calls(name):
+def test_outputs_take_few_calls(name, most_calls):
     problem = SYSTEMS[name]()
     result = analyse(problem.model, vectorized=True, **problem.keys)
     assert (result.status, result.warnings) == ("ok", [])
-    assert result.calls <= problem.target[0]
+    assert result.calls <= most_calls
     assert_holds(result, problem.reference)
     for criterion, exact in problem.criteria.items():
         assert_holds(named(result)[criterion], exact)
@@ -72,7 +81,8 @@ def test_systems(method, third, system, exact):
     criteria = {"x": "2 - a", "y": "1e6*(2.2 - b)", "z": f"{third} - c"}
     result = of_expression(criteria, normals("a", "b", "c"), system, method=method)
     assert_holds(result, exact)
-    assert_holds(named(result)["x"], tail(2))
+    # x mostly fails where the system does not, and `local` draws few samples there.
+    assert_holds(named(result)["x"], tail(2), 0.4 if method == "local" else known_error(tail(2), method))
     assert result.report["insights"]["margin"] is None
 
 
@@ -99,7 +109,9 @@ def test_the_entries_that_govern_are_named(method):
     result = analyse(lambda x: {"u": x @ rows.T}, inputs=normals("a", "b"), vectorized=True, **keys)
     shares = {entry["index"]: entry["share"] for entry in result.report["criteria"][0]["entries"]}
     assert list(shares) == [1, 3]
-    assert shares[1] == pytest.approx(tail(2.5) / (tail(2.5) + tail(2.5 / 0.9)), abs=2 * result.cov + 0.03)
+    exact = tail(2.5) + tail(2.5 / 0.9)
+    error = 0.3 * known_error(exact, **settings)  # √2·s·(1 − s) of each part's, for a share s of 0.7
+    assert shares[1] == pytest.approx(tail(2.5) / exact, abs=4 * error)
 
 
 @pytest.mark.parametrize("method", ["local", "standard"])

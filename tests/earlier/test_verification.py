@@ -7,7 +7,7 @@ from localsus_cli import ConfigError, ModelError, analyse
 from localsus_cli.evaluation.earlier.agreement import disagreeing
 from localsus_cli.evaluation.earlier.reading import read_table
 from localsus_cli.evaluation.runs import Run, Signature
-from tests.bar import INPUTS, Bar, checks, columns_of_runs, exact, files_in, write_table
+from tests.bar import INPUTS, KNOWN_ERROR, Bar, checks, columns_of_runs, exact, files_in, write_table
 
 
 def test_a_table_is_checked_once_for_all_questions(tmp_path):
@@ -30,7 +30,7 @@ def test_local_starts_from_a_rough_table_and_counts_what_it_leaves_out(tmp_path)
     result = bar.start_from(write_table(tmp_path / "old.csv", columns, ".4g"))
     assert result.report["runs"][0]["reused"] == 55
     assert "5 duplicates, 3 failed runs, 2 outside" in " ".join(result.report["notes"])
-    assert abs(result.pf / exact(160) - 1) < 4 * max(result.cov, 0.02)
+    assert result.pf == pytest.approx(exact(160), rel=4 * KNOWN_ERROR)
     assert result.calls == len(bar.calls) < 30
 
 

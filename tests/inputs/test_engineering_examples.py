@@ -3,6 +3,7 @@ import runpy
 import pytest
 
 from localsus_cli.analysis import analyse
+from tests.answers import assert_holds, known_error
 from tests.support import CONFIGS
 
 FOLDER = CONFIGS / "engineering"
@@ -15,4 +16,4 @@ def test_an_example_agrees_with_its_independent_reference(name):
     overrides = {"method": "standard", "samples_per_level": 40_000}
     summary = analyse(path, overrides=overrides).report["summary"]
     assert summary["reference"] == pytest.approx(exact, rel=5e-4)
-    assert summary["pf"] == pytest.approx(exact, rel=4 * summary["cov"])
+    assert_holds(summary, exact, known_error(exact, **overrides))

@@ -4,6 +4,7 @@ from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.registry import run_method
+from tests.answers import LOCAL_ERROR, assert_within
 
 
 def estimate(method, function, dimension, seed=0, max_calls=None, **settings):
@@ -15,6 +16,6 @@ def estimate(method, function, dimension, seed=0, max_calls=None, **settings):
     return result, gate
 
 
-def assert_near(result, exact):
-    """Within four of the estimate's own standard errors, on the log scale."""
-    assert abs(np.log(result.pf / exact)) < 4 * np.sqrt(np.log1p(result.cov**2))
+def assert_near(result, exact, error=LOCAL_ERROR):
+    """`error` is the standard error of log P_F that is known for the method and the problem."""
+    assert_within(result.pf, exact, error, np.sqrt(np.log1p(result.cov**2)))

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from localsus_cli.models.benchmarks import BENCHMARKS, make_benchmark
+from tests.answers import known_error
 from tests.methods.running import assert_near, estimate
 
 METHODS = ["standard", "monte-carlo", "local"]
@@ -30,7 +31,7 @@ def test_hard_limit_states(method, name):
     function, exact = HARD[name]
     result, gate = estimate(method, lambda u: function(u[:, 0]), 1)
     assert result.status == "ok"
-    assert_near(result, exact)
+    assert_near(result, exact, known_error(exact, method))
     assert np.prod([level.probability for level in result.levels]) == pytest.approx(result.pf)
     assert sum(level.calls for level in result.levels) == gate.calls
     assert result.failures.weights.sum() == pytest.approx(result.pf)
@@ -46,7 +47,7 @@ def test_certain_failure(method):
 @pytest.mark.parametrize("method", METHODS)
 def test_common_failure_takes_one_level(method):
     result, _ = estimate(method, lambda u: 1 - u[:, 0], 1)
-    assert_near(result, tail(1))
+    assert_near(result, tail(1), known_error(tail(1), method))
     assert len(result.levels) == 1
 
 
@@ -61,14 +62,15 @@ def test_a_model_that_never_fails_gets_a_bound_and_never_zero(method, function):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_idle_inputs(method):
-    assert_near(estimate(method, lambda u: 3 - u[:, 4], 5)[0], tail(3))
+    assert_near(estimate(method, lambda u: 3 - u[:, 4], 5)[0], tail(3), known_error(tail(3), method))
 
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("count", "p0"), [(115, 0.1), (100, 0.29)])
 def test_seeds_that_do_not_divide_the_level(method, count, p0):
     result, _ = estimate(method, lambda u: 4 - u.sum(axis=1), 2, samples_per_level=count, p0=p0)
-    assert_near(result, tail(4 / np.sqrt(2)))
+    exact = tail(4 / np.sqrt(2))
+    assert_near(result, exact, known_error(exact, method, count, p0))
 
 
 def test_twenty_samples_a_level_never_crash_and_always_warn():
@@ -118,4 +120,4 @@ def test_standard_warns_of_few_ancestors():
 def test_each_benchmark_has_its_reference(name):
     problem = make_benchmark(name, 10 if name == "hypersphere" else None)
     result, _ = estimate("standard", problem, problem.dimension, samples_per_level=5000)
-    assert_near(result, problem.reference)
+    assert_near(result, problem.reference, known_error(problem.reference, "standard", 5000))

@@ -14,6 +14,7 @@ from localsus_cli.methods.local.run import run_local
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.models.benchmarks import make_benchmark
 from localsus_cli.surrogates.threads import single_thread
+from tests.answers import LOCAL_ERROR
 from tests.methods.running import assert_near, estimate
 
 tail = stats.norm.sf
@@ -22,11 +23,11 @@ tail = stats.norm.sf
 @pytest.mark.parametrize(
     ("name", "dimension", "most_calls"),
     [
-        ("linear", 2, 60),
-        ("linear", 100, 250),
-        ("four-branch", 2, 110),
-        ("hypersphere", 2, 100),
-        ("oscillator", 300, 500),
+        ("linear", 2, 40),
+        ("linear", 100, 200),
+        ("four-branch", 2, 80),
+        ("hypersphere", 2, 70),
+        ("oscillator", 300, 440),
     ],
 )
 def test_benchmarks_take_few_calls(name, dimension, most_calls):
@@ -52,7 +53,7 @@ def test_a_lower_target_buys_that_precision():
     result, _ = estimate("local", problem, 2, target_cov=0.02)
     assert result.status == "ok"
     assert result.cov <= 0.02
-    assert_near(result, problem.reference)
+    assert_near(result, problem.reference, 0.02)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +99,7 @@ def test_a_small_island_of_failure_is_found(seed):
 def test_crashes_are_weighed():
     result, _ = estimate("local", lambda u: np.where(u[:, 0] < -3, -np.inf, 3 - u[:, 0]), 1)
     assert_near(result, 2 * tail(3))
-    assert result.crashed_probability / result.pf == pytest.approx(0.5, abs=4 * result.cov)
+    assert result.crashed_probability / result.pf == pytest.approx(0.5, abs=2 * LOCAL_ERROR)
 
 
 def test_a_model_that_cannot_be_learned_is_flagged_within_standards_cost():

@@ -11,6 +11,7 @@ from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.registry import run_method
 from localsus_cli.models.benchmarks import make_benchmark
+from tests.answers import known_error
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -29,10 +30,13 @@ def of_first(function):
     return lambda points: function(points[:, 0])
 
 
-def assert_agrees(estimates, truth):
-    """Within 3.5 standard errors of the mean, by the runs' own CoVs."""
-    error = truth * math.hypot(*(estimate.cov for estimate in estimates)) / len(estimates)
-    assert np.mean([estimate.pf for estimate in estimates]) == pytest.approx(truth, abs=3.5 * error)
+def assert_agrees(estimates, truth, samples=1000, p0=0.1):
+    """Within 3.5 standard errors of the mean: subset simulation's known ones, and the runs' own."""
+    known = known_error(truth, "standard", samples, p0) / math.sqrt(len(estimates))
+    claimed = math.hypot(*(estimate.cov for estimate in estimates)) / len(estimates)
+    assert np.mean([estimate.pf for estimate in estimates]) == pytest.approx(
+        truth, rel=3.5 * min(known, claimed)
+    )
 
 
 def misclassified_share(estimate, function):
@@ -58,7 +62,7 @@ def test_pls_finds_the_one_direction_that_matters(surrogate):
         return 2.5 - points.sum(axis=1) / math.sqrt(60)
 
     estimate, gate = run(plane, 60, samples=500, surrogate=surrogate)
-    assert_agrees([estimate], ndtr(-2.5))
+    assert_agrees([estimate], ndtr(-2.5), samples=500)
     assert misclassified_share(estimate, plane) < 0.02
     assert gate.calls < 500
 
@@ -161,7 +165,7 @@ def test_idle_inputs():
 @pytest.mark.parametrize(("samples", "p0"), [(115, 0.1), (100, 0.29)])
 def test_uneven_chains(samples, p0):
     estimates = [run(lambda x: 4 - x.sum(axis=1), 2, seed, samples=samples, p0=p0)[0] for seed in range(4)]
-    assert_agrees(estimates, 2.339e-3)
+    assert_agrees(estimates, 2.339e-3, samples, p0)
 
 
 @pytest.mark.parametrize("seed", range(8))

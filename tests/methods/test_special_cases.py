@@ -11,7 +11,7 @@ from localsus_cli import ModelError, analyse
 from localsus_cli.methods.contract import MethodSettings, enough_cov
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.registry import WRONG_SIGN
-from tests.answers import assert_holds, normals, tail
+from tests.answers import LOCAL_ERROR, assert_holds, assert_within, normals, tail
 from tests.support import NORMAL
 
 
@@ -24,7 +24,7 @@ def crashed(result):
     return result.report["summary"]["crashed_probability"]
 
 
-@pytest.mark.parametrize(("name", "most_calls"), [("linear-100", 110), ("four-branch-embedded-50", 160)])
+@pytest.mark.parametrize(("name", "most_calls"), [("linear-100", 85), ("four-branch-embedded-50", 130)])
 def test_gradients_save_calls_and_are_journalled(tmp_path, name, most_calls):
     result, case = run(name, output=tmp_path)
     assert_holds(result, case.reference)
@@ -50,7 +50,7 @@ def test_gradients_pass_through_skewed_and_correlated_inputs():
         inputs=keys["inputs"],
         correlation=keys["correlation"],
     )
-    assert abs(np.log(result.pf / exact.pf)) < 4 * np.hypot(result.cov, exact.cov)
+    assert_within(result.pf, exact.pf, np.hypot(LOCAL_ERROR, 0.03), np.hypot(result.cov, exact.cov))
     assert result.warnings == []
     assert result.report["runs"][0]["calls_by_purpose"]["design"] < 30
 
@@ -92,14 +92,14 @@ def test_a_verdict_loosens_the_target_only_far_from_it():
 def test_all_of_a_probability_may_rest_on_crashes():
     result, case = run("diverges wherever it fails, on_error: fail")
     assert_holds(result, case.reference)
-    assert (crashed(result), result.calls <= 100) == (result.pf, True)
+    assert (crashed(result), result.calls <= 45) == (result.pf, True)
 
 
 def test_crashes_apart_from_failure_are_weighed():
     result, case = run("crashes apart from failure, on_error: safe")
     assert_holds(result, case.reference)
     assert 0.5 < crashed(result) / case.crashed < 2
-    assert result.calls <= 300
+    assert result.calls <= 215
 
 
 def test_crashes_beyond_failure_are_told_early():
@@ -119,7 +119,7 @@ def test_a_crash_at_a_probe_is_explained():
 
 def test_a_model_that_cannot_fail_is_bounded_cheaply():
     result, _ = run("has bounded inputs, and can't fail")
-    assert (result.status, result.calls <= 300) == ("not-reached", True)
+    assert (result.status, result.calls <= 45) == ("not-reached", True)
     assert "rests on that surrogate" in result.warnings[0]
 
 
@@ -131,8 +131,8 @@ def test_a_model_that_falls_only_far_out_is_still_found():
 def test_a_random_model_is_recognised():
     result, case = run("is random")
     assert messages.RANDOM_MODEL.text in result.warnings
-    assert result.calls < 250
-    assert_holds(result, case.reference)
+    assert result.calls < 200
+    assert_holds(result, case.reference, error=0.42)
 
 
 def test_no_probes_are_made_on_request():

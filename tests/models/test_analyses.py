@@ -12,6 +12,7 @@ import pytest
 
 from localsus_cli.analysis import analyse
 from localsus_cli.config.load import load_config
+from tests.answers import LOCAL_ERROR
 from tests.programs import build, evaluate, script
 from tests.support import CONFIGS, localsus
 
@@ -28,7 +29,7 @@ def run(config, *arguments, cwd):
 
 def assert_close(summary, truth):
     assert summary["cov"] < 0.15
-    assert abs(math.log(summary["pf"] / truth)) < 3.3 * summary["cov"]
+    assert abs(math.log(summary["pf"] / truth)) < 3.3 * min(LOCAL_ERROR, summary["cov"])
 
 
 @pytest.mark.parametrize(
@@ -38,12 +39,12 @@ def assert_close(summary, truth):
         ("script", "solver.sh", "read -r x1 x2\n", "echo >> '{}'\n"),
     ],
 )
-def test_four_branch_takes_under_200_calls_by_the_models_own_count(tmp_path, kind, source, line, counting):
+def test_four_branch_takes_under_80_calls_by_the_models_own_count(tmp_path, kind, source, line, counting):
     folder = shutil.copytree(CONFIGS / kind, tmp_path / "my runs" / "case 1")
     calls = tmp_path / "calls"
     (folder / source).write_text((folder / source).read_text().replace(line, line + counting.format(calls)))
     summary = run(f"my runs/case 1/four-branch-{kind}.yaml", cwd=tmp_path)
-    assert summary["calls_total"] == calls.read_text().count("\n") < 200
+    assert summary["calls_total"] == calls.read_text().count("\n") < 80
     assert_close(summary, 2.2228e-3)
 
 
@@ -61,7 +62,7 @@ def test_calculix_agrees_with_beam_theory(tmp_path):
     config = CONFIGS / "calculix" / "beam.yaml"
     assert load_config(config).reference == pytest.approx(truth, rel=1e-4)
     summary = analyse(config, overrides={"output": tmp_path}).report["summary"]
-    assert summary["calls_total"] < 150
+    assert summary["calls_total"] < 70
     assert summary["ci95"][0] < truth < summary["ci95"][1]
     runs = [json.loads(line) for line in (tmp_path / "journal.jsonl").read_text().splitlines()[1:]]
     expected = [theory["deflection"](**run["inputs"]) for run in runs]

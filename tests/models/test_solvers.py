@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from localsus_cli.analysis import analyse
+from tests.answers import LOCAL_ERROR, PART_ERROR
 from tests.support import CONFIGS
 
 
@@ -21,11 +22,13 @@ def run(config, folder):
 def assert_agreement(report, truths):
     summary = report["summary"]
     assert summary["cov"] < 0.15
-    assert abs(math.log(summary["pf"] / truths[0])) < 3.3 * summary["cov"]
+    assert abs(math.log(summary["pf"] / truths[0])) < 3.3 * min(LOCAL_ERROR, summary["cov"])
     assert summary["calls_total"] < 120
     for criterion, truth in zip(report["criteria"], truths[1:], strict=True):
         low, high = criterion["ci95"]
-        assert abs(math.log(criterion["pf"] / truth)) < 3.3 * math.log(high / low) / (2 * 1.96)
+        assert abs(math.log(criterion["pf"] / truth)) < 3.3 * min(
+            PART_ERROR, math.log(high / low) / (2 * 1.96)
+        )
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="needs the system package ngspice")

@@ -12,7 +12,7 @@ import pytest
 from localsus_cli import ConfigError, PendingPoints, analyse, solve_for, sweep_over
 from localsus_cli.cli.app import app
 from localsus_cli.reports.files import read_result
-from tests.bar import INPUTS, Bar, checks, exact, files_in, read_table, write_table
+from tests.bar import INPUTS, KNOWN_ERROR, Bar, checks, exact, files_in, read_table, write_table
 from tests.support import FIXTURES
 
 RELEASED = FIXTURES / "release-0.1.0"
@@ -66,7 +66,7 @@ def test_a_new_limit_starts_from_the_released_runs_and_the_old_answer_stays(tmp_
     second = sample.run({"limit_state.g": "170 - s"})
     assert second.report["runs"][0]["reused"] == released.calls
     assert second.calls == sample.paid() < released.calls / 2
-    assert abs(second.pf / exact(170) - 1) < 4 * max(second.cov, 0.02)
+    assert second.pf == pytest.approx(exact(170), rel=4 * KNOWN_ERROR)
     assert numbers(sample.run()) == numbers(released)
     assert sample.paid() == second.calls
 
@@ -76,7 +76,7 @@ def test_an_unfinished_analysis_goes_on_from_its_runs(tmp_path):
     result = sample.run()
     assert result.calls == len(sample.stored) + sample.paid()
     assert sample.paid() < len(sample.stored)
-    assert abs(result.pf / exact(160) - 1) < 4 * max(result.cov, 0.02)
+    assert result.pf == pytest.approx(exact(160), rel=4 * KNOWN_ERROR)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_a_released_manual_round_goes_on_as_it_was(tmp_path):
             result = sample.run()
             break
     assert result.calls == len(sample.lines()) < 80
-    assert abs(result.pf / exact(160) - 1) < 4 * max(result.cov, 0.02)
+    assert result.pf == pytest.approx(exact(160), rel=4 * KNOWN_ERROR)
 
 
 def test_a_released_round_is_booked_to_its_own_question(tmp_path):

@@ -13,6 +13,7 @@ from scipy.stats import norm
 
 from localsus_cli import ConfigError, Interrupted, ModelError, PendingPoints, analyse, solve_for, sweep_over
 from localsus_cli.cli.app import app
+from tests.answers import known_error
 from tests.support import NORMAL
 
 INPUTS = {"x": NORMAL, "t": 1}
@@ -77,7 +78,8 @@ def test_sweep_prints_the_reports_in_order_and_draws_a_page(capsys):
     assert command("sweep --vary inputs.t=3,1,2 --json --html", target_beta=1.5, title=title) == 0
     summaries = [report["summary"] for report in json.loads(capsys.readouterr().out)]
     for summary, t in zip(summaries, (3, 1, 2), strict=True):
-        assert summary["pf"] == pytest.approx(norm.sf(t), rel=3 * summary["cov"])
+        error = min(known_error(norm.sf(t), "standard"), summary["cov"])
+        assert summary["pf"] == pytest.approx(norm.sf(t), rel=3 * error)
     assert [row["verdict"] for row in table()] == ["meets", "fails", "meets"]
     assert all(Path("out", row["folder"], "report.json").exists() for row in table())
     assert Path("out/sweep.png").read_bytes().startswith(b"\x89PNG")
