@@ -26,13 +26,13 @@ def named(result):
 @pytest.mark.parametrize(
     ("name", "most_calls"),
     [
-        ("series", 60),
-        ("island", 75),
+        ("series", 55),
+        ("island", 70),
         ("two-units", 48),
         ("strengths-outside", 45),
         ("free-vibration", 48),
-        ("slope", 125),
-        ("parallel", 125),
+        ("slope", 110),
+        ("parallel", 100),
     ],
 )
 def test_outputs_take_few_calls(name, most_calls):

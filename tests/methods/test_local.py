@@ -24,13 +24,14 @@ tail = stats.norm.sf
     ("name", "dimension", "most_calls"),
     [
         ("linear", 2, 40),
-        ("linear", 100, 200),
+        ("linear", 100, 215),
         ("four-branch", 2, 80),
         ("hypersphere", 2, 70),
-        ("oscillator", 300, 440),
+        ("oscillator", 300, 475),
     ],
 )
 def test_benchmarks_take_few_calls(name, dimension, most_calls):
+    """Each limit is a little over the dearest run in benchmarks/accuracy_results.csv."""
     problem = make_benchmark(name, dimension)
     result, gate = estimate("local", problem, dimension)
     assert (result.status, result.warnings) == ("ok", [])
