@@ -7,6 +7,7 @@ from pathlib import Path
 from localsus_cli.files import write_atomically
 
 DOCS = Path(__file__).parent.parent / "docs"
+CONFIGS = Path(__file__).parent.parent / "configs"
 SLOT = re.compile(r"(<!-- table: (\S+) -->\n)(.*?)(<!-- end -->)", re.DOTALL)
 
 

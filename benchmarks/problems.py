@@ -5,13 +5,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from benchmarks.pages import CONFIGS
 from localsus_cli.arrays import Array
 from localsus_cli.config.build import build_inputs, build_model
 from localsus_cli.config.load import load_config
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.contract import Formula
-
-CONFIGS = Path(__file__).parent.parent / "configs"
 
 BUILT_IN = [
     *(("linear", 2), ("linear", 10), ("linear", 100), ("nonlinear", 2), ("nonlinear", 100)),

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 from scipy import stats
 
-from benchmarks.problems import CONFIGS
+from benchmarks.pages import CONFIGS
 from localsus_cli.arrays import Array
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
