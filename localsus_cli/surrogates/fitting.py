@@ -14,31 +14,15 @@ from torch import Tensor
 from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
 from localsus_cli.arrays import Array
-from localsus_cli.surrogates.neighbours import squared_distances
 
 # Targets that depend on the model's parameters, with the log of the Jacobian that made them.
 WarpedTargets = Callable[[], tuple[Tensor, Tensor]]
+Bounds = Mapping[str, tuple[Tensor | float, Tensor | float]]  # of raw parameters, by name
 
 REJECTED = 1e10  # the loss of parameters whose covariance can't be factorised
 UNBOUNDED = (-math.inf, math.inf)
 PATIENCE = 4  # iterations, which must gain at least
 LEAST_GAIN = 0.3  # in log posterior: less is no evidence for one fit over another
-
-
-class PairwiseDistances(torch.autograd.Function):
-    """The distances between the rows of one matrix."""
-
-    @staticmethod
-    def forward(context: Any, points: Tensor) -> Tensor:
-        distances = squared_distances(points, points).fill_diagonal_(0).sqrt_()
-        context.save_for_backward(points, distances)
-        return distances
-
-    @staticmethod
-    def backward(context: Any, gradient: Tensor) -> Tensor:
-        points, distances = context.saved_tensors
-        pulls = (gradient + gradient.T).div_(distances).nan_to_num_(0.0, 0.0, 0.0)
-        return pulls.sum(dim=1, keepdim=True) * points - pulls @ points
 
 
 class QuadraticAndLogDeterminant(torch.autograd.Function):
@@ -79,18 +63,30 @@ def maximise_likelihood(
     model: gpytorch.models.ExactGP,
     points: Tensor,
     targets: Tensor | WarpedTargets,
-    bounds: Mapping[str, tuple[Tensor | float, Tensor | float]] | None = None,
+    bounds: Bounds | None = None,
     iterations: int = 50,
 ) -> float:
-    """Move the model to the best parameters found, and return their log posterior.
-
-    `bounds` holds raw parameters, by name, within a box. A batch of models sums its likelihoods.
-    """
+    """`maximise` for an exact process. A batch of models sums its likelihoods."""
     likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+
+    def log_posterior() -> Tensor:
+        values, log_jacobian = targets() if callable(targets) else (targets, 0.0)
+        prior = model.forward(points)
+        covariance = CholeskyOperator(prior.lazy_covariance_matrix.to_dense())
+        prior = gpytorch.distributions.MultivariateNormal(prior.mean, covariance)
+        return likelihood(prior, values).sum() * values.shape[-1] + log_jacobian
+
+    return maximise(model, log_posterior, bounds or {}, iterations)
+
+
+def maximise(
+    model: torch.nn.Module, log_posterior: Callable[[], Tensor], bounds: Bounds, iterations: int
+) -> float:
+    """Move the model to the best parameters found, and return their log posterior."""
     free = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}
     parameters = list(free.values())
     limits = [
-        [np.broadcast_to(side, parameter.shape).ravel() for side in (bounds or {}).get(name, UNBOUNDED)]
+        [np.broadcast_to(side, parameter.shape).ravel() for side in bounds.get(name, UNBOUNDED)]
         for name, parameter in free.items()
     ]
     box = optimize.Bounds(*np.concatenate(limits, axis=1))
@@ -100,16 +96,12 @@ def maximise_likelihood(
     def loss_and_gradient(vector: Array) -> tuple[float, Array]:
         nonlocal best_loss, best_vector
         vector_to_parameters(torch.tensor(vector), parameters)
-        values, log_jacobian = targets() if callable(targets) else (targets, 0.0)
-        prior = model.forward(points)
-        covariance = CholeskyOperator(prior.lazy_covariance_matrix.to_dense())
-        prior = gpytorch.distributions.MultivariateNormal(prior.mean, covariance)
         try:
-            loss = -likelihood(prior, values).sum() * values.shape[-1] - log_jacobian
+            loss = -log_posterior()
         except torch.linalg.LinAlgError:
             return REJECTED, np.zeros_like(vector)
         gradient = parameters_to_vector(torch.autograd.grad(loss, parameters, materialize_grads=True))
-        if not (loss.isfinite() and gradient.isfinite().all()):
+        if not (math.isfinite(loss.item()) and np.isfinite(gradient.numpy()).all()):
             return REJECTED, np.zeros_like(vector)
         if loss.item() < best_loss:
             best_loss, best_vector = loss.item(), vector.copy()

@@ -2,17 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import gpytorch
 import torch
-from gpytorch.kernels import LinearKernel, MaternKernel
+from gpytorch.kernels import MaternKernel
 from gpytorch.priors import NormalPrior
-from linear_operator import to_linear_operator
 from torch import Tensor
 
 from localsus_cli.criteria.composition import PhysicalTrend
-from localsus_cli.surrogates.fitting import PairwiseDistances, maximise_likelihood
-from localsus_cli.surrogates.kernel import Kernel, embed, hermite_features, physical_features
+from localsus_cli.surrogates.fitting import CholeskyOperator, maximise
+from localsus_cli.surrogates.kernel import Kernel, embed, hermite_features, physical_features, straightened
 
 POLE_GAPS = torch.linspace(-8, 2, 31, dtype=torch.float64).exp()  # over the range of the values
 LEAST_FREEDOM = 3  # points beyond those that a plane takes
@@ -33,17 +33,20 @@ SCALARS = {
     "width": (1.5, 2.0, 2.0, -3.0, 9.0),
     "shift": (0.0, 0.0, 1.0, -3.0, 3.0),
     "physical": (-2.0, -2.0, 4.0, -20.0, 4.0),  # slopes by the physical values
+    "pairs": (-4.0, -4.0, 4.0, -22.0, 6.0),
+    "physical_pairs": (-4.0, -4.0, 4.0, -22.0, 6.0),
 }
 WARP = slice(8, 10)
 START, PRIOR_MEAN, PRIOR_DEVIATION, LOWER, UPPER = torch.tensor([*SCALARS.values()], dtype=torch.float64).T
 # A plane and nothing else.
-PLANE_START = torch.tensor([0, -10, -10, -10, -8, -12, 1, -12, 5, 0, -2], dtype=torch.float64)
+PLANE_START = torch.tensor([0, -10, -10, -10, -8, -12, 1, -12, 5, 0, -2, -12, -12], dtype=torch.float64)
 # A plane in the logarithm, and little else.
-POWER_LAW_START = torch.tensor([-1, -7, -9, -1, -4, -9, 1, -11, 1.5, 0, -4], dtype=torch.float64)
+POWER_LAW_START = torch.tensor([-1, -7, -9, -1, -4, -9, 1, -11, 1.5, 0, -4, -6, -8], dtype=torch.float64)
 LENGTH_SCALE_LOG_DEVIATION = 1.5  # round a median of 2√d
 PROJECTED_LENGTH_SCALE = 3.0
 POLE_WIDTH, POLE_SHIFT = 0.05, 0.5  # the units of a warp round a pole, over its distance from the values
 ONE = torch.tensor(1.0, dtype=torch.float64)
+_NO_POINTS = torch.zeros(1, 1, dtype=torch.float64)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class Warp:
     @classmethod
     def standardising(cls, values: Tensor, shift: Tensor, width: Tensor) -> "Warp":
         """The warp that leaves `values` with unit standard deviation."""
-        return cls(shift, width, cls(shift, width, torch.ones_like(width)).apply(values).std())
+        return cls(shift, width, ((values - shift) / width).asinh().std())
 
     def apply(self, values: Tensor) -> Tensor:
         return (
@@ -123,8 +126,72 @@ class SharedDistanceMatern(MaternKernel):
     def covar_dist(self, *_: Tensor, distances: Tensor, **__: object) -> Tensor:
         return distances
 
+    def at(self, distances: Tensor) -> Tensor:
+        """Overwrites its argument."""
+        return self.forward(_NO_POINTS, _NO_POINTS, distances=distances)
 
-class SurrogateModel(gpytorch.models.ExactGP):
+
+SMOOTH, ROUGH = (SharedDistanceMatern(nu=nu).double().requires_grad_(False) for nu in (2.5, 0.5))
+STANDARD_NORMAL = NormalPrior(0 * ONE, ONE, validate_args=False)
+
+
+class Covariance(torch.autograd.Function):
+    """The prior covariance of a design, with its derivatives in closed form: tracing takes thrice as long."""
+
+    @staticmethod
+    def forward(
+        context: Any, model: "SurrogateModel", variances: Tensor, embedded: Tensor, straight: Tensor | None
+    ) -> Tensor:
+        context.named = named = dict(zip(SCALARS, variances.tolist(), strict=True))
+        products = embedded @ embedded.T
+        lengths = products.diagonal()
+        distances = (lengths[:, None] + lengths).sub_(products, alpha=2).clamp_min_(0).sqrt_()
+        parts = {
+            **model.grams,
+            "smooth": SMOOTH.at(distances.clone()),
+            # The cap keeps exp away from subnormal numbers, which are many times slower.
+            "rough": ROUGH.at((distances * named["rough_rate"]).clamp_max_(100)),
+            "pairs": products.square(),
+        }
+        if model.raw_metric.ndim == 1:
+            parts["relevant_linear"] = products
+        if straight is not None:
+            context.straight_products = straight @ straight.T
+            parts["physical_pairs"] = context.straight_products.square()
+        covariance = torch.ones_like(products)
+        for name, part in parts.items():
+            covariance.add_(part, alpha=named[name])
+        covariance.diagonal().add_(named["nugget"])
+        context.parts, context.products, context.distances = parts, products, distances
+        context.save_for_backward(embedded, straight)
+        return covariance
+
+    @staticmethod
+    def backward(context: Any, by_entry: Tensor) -> tuple[None, Tensor, Tensor, Tensor | None]:
+        """`by_entry` is symmetric."""
+        (embedded, straight), named, parts = context.saved_tensors, context.named, context.parts
+        distances, flat = context.distances, by_entry.flatten()
+        slopes = {name: float(flat @ part.flatten()) for name, part in parts.items()}
+        rough = parts["rough"].mul_(by_entry)
+        slopes["rough_rate"] = -named["rough"] * float(rough.flatten() @ distances.flatten())
+        slopes["nugget"] = float(by_entry.trace())
+        # How fast each Matérn part falls with the distance, over that distance.
+        pulls = rough.div_(distances).nan_to_num_(0.0, 0.0, 0.0).mul_(named["rough"] * named["rough_rate"])
+        scaled = distances.mul_(math.sqrt(5))
+        smooth = scaled.neg().exp_().mul_(scaled.add_(1))
+        pulls.addcmul_(smooth, by_entry, value=named["smooth"] * 5 / 3).fill_diagonal_(0)
+        totals = pulls.sum(dim=1, keepdim=True)
+        pulls.addcmul_(context.products, by_entry, value=2 * named["pairs"])
+        if "relevant_linear" in parts:
+            pulls.add_(by_entry, alpha=named["relevant_linear"])
+        by_straight = None
+        if straight is not None:
+            by_straight = 4 * named["physical_pairs"] * (context.straight_products.mul_(by_entry) @ straight)
+        by_variances = embedded.new_tensor([slopes.get(name, 0.0) for name in SCALARS])
+        return None, by_variances, 2 * (pulls @ embedded - totals * embedded), by_straight
+
+
+class SurrogateModel(gpytorch.Module):
     """`raw_metric` has a standard normal prior: `(d,)` for length scales, `(d, r)` for a projection."""
 
     def __init__(
@@ -137,24 +204,17 @@ class SurrogateModel(gpytorch.models.ExactGP):
         physical: PhysicalTrend | None = None,
         pole: Pole | None = None,
     ) -> None:
-        untransformed = gpytorch.constraints.GreaterThan(0.0, transform=None)
-        super().__init__(
-            points, values, gpytorch.likelihoods.GaussianLikelihood(noise_constraint=untransformed)
-        )
-        self.likelihood.noise = 0.0  # `forward` adds the nugget
-        self.linear_kernel = LinearKernel()
-        self.smooth_kernel, self.rough_kernel = SharedDistanceMatern(nu=2.5), SharedDistanceMatern(nu=0.5)
-        self.double().requires_grad_(False)
-        self.linear_kernel.variance = ONE / points.shape[1]
+        super().__init__()
+        self.points, self.values = points, values
         self.unit, self.pole = unit, pole
         self.scalars = torch.nn.Parameter(scalars.clone())
         self.raw_metric = torch.nn.Parameter(raw_metric.clone())
-        self.register_prior("scalars_prior", NormalPrior(PRIOR_MEAN, PRIOR_DEVIATION), "scalars")
-        self.register_prior("metric_prior", NormalPrior(0 * ONE, ONE), "raw_metric")
-        self.grams = torch.stack([self.linear_kernel(each).to_dense() for each in hermite_features(points)])
-        self.physical = physical
-        features = physical_features(physical, points)
-        self.physical_gram = features @ features.T / points.shape[1]
+        features = dict(zip(("linear", "square", "cube"), hermite_features(points), strict=True))
+        self.physical, self.straight = physical, None
+        if physical:
+            features["physical"] = physical_features(physical, points)
+            self.straight = straightened(physical, points) if raw_metric.ndim == 1 else None
+        self.grams = {name: each @ each.T / points.shape[1] for name, each in features.items()}
         self.distinct_values = values.unique()
 
     def metric(self) -> Tensor:
@@ -165,25 +225,11 @@ class SurrogateModel(gpytorch.models.ExactGP):
 
     def forward(self, points: Tensor) -> gpytorch.distributions.MultivariateNormal:
         """The prior at the training points."""
-        variances = self.scalars.exp()
-        relevant_linear, smooth, rough, rough_rate, nugget = variances[3:8]
-        embedded = embed(points, self.metric())
-        distances = PairwiseDistances.apply(embedded)
-        covariance = (
-            torch.tensordot(variances[:3], self.grams, dims=1)
-            .addcmul(smooth, self.smooth_kernel.forward(embedded, embedded, distances=distances))
-            .addcmul(rough, self.rough_kernel.forward(embedded, embedded, distances=distances * rough_rate))
-            .add(torch.diag(nugget.expand(len(points))) + 1)
-        )
-        if self.raw_metric.ndim == 1:
-            # Inner products from the distances, which spares a matrix product.
-            halves = embedded.square().sum(dim=1) / 2
-            products = (halves[:, None] + halves).addcmul(distances, distances, value=-0.5)
-            covariance = covariance.addcmul(relevant_linear, products)
-        if self.physical:
-            covariance = covariance.addcmul(variances[-1], self.physical_gram)
+        metric = self.metric()
+        straight = None if self.straight is None else embed(self.straight, metric)
+        covariance = Covariance.apply(self, self.scalars.exp(), embed(points, metric), straight)
         zeros = points.new_zeros(len(points))
-        return gpytorch.distributions.MultivariateNormal(zeros, to_linear_operator(covariance))
+        return gpytorch.distributions.MultivariateNormal(zeros, CholeskyOperator(covariance))
 
     def kernel(self) -> Kernel:
         variances, metric = self.scalars.exp(), self.metric()
@@ -191,23 +237,35 @@ class SurrogateModel(gpytorch.models.ExactGP):
         if metric.ndim == 1:
             trend_variances[0] += variances[3] * metric.square()
         smooth, rough, rough_rate, nugget = variances[4:8].tolist()
-        physical_scale = math.sqrt(variances[-1] / len(metric))
+        physical, pairs, physical_pairs = variances[10:].tolist()
         return Kernel(
-            metric, trend_variances.sqrt(), smooth, rough, rough_rate, nugget, self.physical, physical_scale
+            metric,
+            trend_variances.sqrt(),
+            smooth,
+            rough,
+            rough_rate,
+            nugget,
+            self.physical,
+            math.sqrt(physical / len(metric)),
+            pairs,
+            0.0 if self.straight is None else physical_pairs,
         )
 
     def warp(self) -> Warp:
         log_width, shift = self.scalars[WARP]
         if pole := self.pole:
             centre = pole.value + shift * POLE_SHIFT * pole.gap
-            return Warp.standardising(self.train_targets, centre, log_width.exp() * POLE_WIDTH * pole.gap)
-        return Warp.standardising(self.train_targets, shift * self.unit, log_width.exp() * self.unit)
+            return Warp.standardising(self.values, centre, log_width.exp() * POLE_WIDTH * pole.gap)
+        return Warp.standardising(self.values, shift * self.unit, log_width.exp() * self.unit)
 
-    def warped_targets(self) -> tuple[Tensor, Tensor]:
+    def log_posterior(self) -> Tensor:
         warp = self.warp()
-        warped = warp.apply(self.train_targets)
+        warped = warp.apply(self.values)
         # A plateau counts once, or the warp would gain without end by stretching it.
-        return warped - warped.mean(), warp.log_slope(self.distinct_values).mean() * len(warped)
+        log_jacobian = warp.log_slope(self.distinct_values).mean() * len(warped)
+        scores = torch.cat([(self.scalars - PRIOR_MEAN) / PRIOR_DEVIATION, self.raw_metric.flatten()])
+        log_likelihood = self.forward(self.points).log_prob(warped - warped.mean())
+        return log_likelihood + log_jacobian + STANDARD_NORMAL.log_prob(scores).sum()
 
 
 def fit_hyperparameters(
@@ -228,7 +286,7 @@ def fit_hyperparameters(
     if not warps:
         model.scalars.data[WARP] = lower[WARP] = upper[WARP] = torch.stack([UPPER[WARP.start], 0 * ONE])
     bounds = {"scalars": (lower, upper), "raw_metric": (-reach * ONE, reach * ONE)}
-    log_posterior = maximise_likelihood(model, points, model.warped_targets, bounds, iterations)
+    log_posterior = maximise(model, model.log_posterior, bounds, iterations)
     model.requires_grad_(False)
     return Hyperparameters(
         model.kernel(), model.warp(), log_posterior, model.scalars.data, model.raw_metric.data

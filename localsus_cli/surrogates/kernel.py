@@ -1,8 +1,10 @@
 """The covariance of the default surrogate, written out for fast prediction.
 
-constant + a cubic in each input + a line in its physical value + Matérn 5/2 + Matérn 1/2 + nugget
+constant + a cubic in each input + a line in its physical value + products of two inputs
++ Matérn 5/2 + Matérn 1/2 + nugget
 
-The polynomial part is a trend. The Matérn parts share one metric; the rough one takes up kinks and jumps.
+The polynomial part is a trend. The products and the Matérn parts share one metric, so only inputs that matter
+interact. The rough part takes up kinks and jumps.
 """
 
 import math
@@ -15,6 +17,7 @@ from localsus_cli.criteria.composition import PhysicalTrend
 from localsus_cli.surrogates.neighbours import squared_distances
 
 _STEP = 1e-2  # for the slopes of physical values
+_STRAIGHT_UP_TO = 8.0  # spreads; products of heavier tails would swamp the covariance's digits
 
 
 def embed(points: Tensor, metric: Tensor) -> Tensor:
@@ -32,6 +35,14 @@ def physical_features(physical: PhysicalTrend | None, points: Tensor) -> Tensor:
     return torch.from_numpy(physical.values(points.numpy())) if physical else points[:, :0]
 
 
+def straightened(physical: PhysicalTrend, points: Tensor) -> Tensor:
+    """The points, with physical values for those coordinates that have one."""
+    result = points.clone()
+    result[:, physical.columns] = (physical_features(physical, points) / _STRAIGHT_UP_TO).asinh_()
+    result[:, physical.columns] *= _STRAIGHT_UP_TO
+    return result
+
+
 @dataclass(frozen=True)
 class Kernel:
     metric: Tensor
@@ -42,6 +53,8 @@ class Kernel:
     nugget: float
     physical: PhysicalTrend | None = None
     physical_scale: float = 0.0  # the prior deviation of a physical value's coefficient
+    pairs: float = 0.0  # the variance of the products of embedded coordinates
+    physical_pairs: float = 0.0  # and of physical values
 
     @property
     def stationary_variance(self) -> float:
@@ -50,8 +63,24 @@ class Kernel:
     def embed(self, points: Tensor) -> Tensor:
         return embed(points, self.metric)
 
+    def pair_factors(self, points: Tensor) -> list[Tensor]:
+        """Features whose squared inner products add up to the covariance of the interactions."""
+        factors = [self.embed(points) * self.pairs**0.25]
+        if self.physical and self.physical_pairs:
+            factors.append(self.embed(straightened(self.physical, points)) * self.physical_pairs**0.25)
+        return factors
+
+    def pair_gradient(self, points: Tensor, forms: list[Tensor]) -> Tensor:
+        """Of the sum of a quadratic form in each of the `pair_factors`."""
+        pulls = [2 * factor @ form for factor, form in zip(self.pair_factors(points), forms, strict=True)]
+        gradient = embed(pulls[0], self.metric.t()) * self.pairs**0.25
+        if self.physical and self.physical_pairs:
+            ahead, behind = (self.pair_factors(points + step)[1] for step in (_STEP, -_STEP))
+            gradient += pulls[1] * (ahead - behind) / (2 * _STEP)
+        return gradient
+
     def trend_basis(self, points: Tensor) -> Tensor:
-        """Features whose inner product is the polynomial part."""
+        """Features whose inner product is the polynomial part, but for the interactions."""
         scaled = map(torch.mul, hermite_features(points), self.trend_scales)
         return torch.cat([torch.ones_like(points[:, :1]), *scaled, self._physical_basis(points)], dim=1)
 

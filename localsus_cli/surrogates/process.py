@@ -42,6 +42,13 @@ def variance_scales(embedded: Tensor, squared_errors: Tensor) -> Tensor:
     return shrunk_mean(nearby) if deviance(shrunk_mean(nearby[:, 1:])) < deviance(uniform) else uniform
 
 
+def add_interactions(covariance: Tensor, first: list[Tensor], second: list[Tensor]) -> Tensor:
+    for rows, columns in zip(first, second, strict=True):
+        products = rows @ columns.T
+        covariance.addcmul_(products, products)
+    return covariance
+
+
 class WholeProcess:
     """One neighbourhood that holds the whole design, so every query shares its factorisation."""
 
@@ -49,6 +56,7 @@ class WholeProcess:
         self.kernel = kernel
         self.embedded = kernel.embed(points)
         self.basis = kernel.trend_basis(points)
+        self.factors = kernel.pair_factors(points)
         self.offset = targets.mean()
         covariance = self.prior_covariance(points)
         self.whitener = torch.linalg.solve_triangular(
@@ -56,6 +64,7 @@ class WholeProcess:
         )
         self.weights = self.whitener.T @ (self.whitener @ (targets - self.offset))
         self.coefficients = self.basis.T @ self.weights
+        self.forms = [(factor.T * self.weights) @ factor for factor in self.factors]
 
         self.precisions = precisions = self.whitener.square().sum(dim=0)
         self.left_out_errors = self.weights / precisions
@@ -65,11 +74,15 @@ class WholeProcess:
         embedded, basis = self.kernel.embed(points), self.kernel.trend_basis(points)
         distances = squared_distances(embedded, embedded).fill_diagonal_(0)
         covariance = self.kernel.stationary(distances).addmm_(basis, basis.T)
-        covariance.diagonal().add_(self.kernel.nugget)
+        factors = self.kernel.pair_factors(points)
+        add_interactions(covariance, factors, factors).diagonal().add_(self.kernel.nugget)
         return covariance
 
     def trend(self, points: Tensor) -> Tensor:
-        return self.offset + self.kernel.trend(points, self.coefficients)
+        trend = self.offset + self.kernel.trend(points, self.coefficients)
+        for factor, form in zip(self.kernel.pair_factors(points), self.forms, strict=True):
+            trend += (factor @ form).mul_(factor).sum(dim=1)
+        return trend
 
     def trend_direction(self) -> Tensor:
         origin = self.basis.new_zeros(len(self.kernel.metric))
@@ -90,7 +103,10 @@ class WholeProcess:
             scales = self.variance_scales[distances.numpy().argmin(axis=1)]
             basis = self.kernel.trend_basis(chunk)
             cross = self.kernel.stationary(distances).addmm_(basis, self.basis.T)
+            factors = self.kernel.pair_factors(chunk)
+            add_interactions(cross, factors, self.factors)
             prior = self.kernel.stationary_variance + basis.square_().sum(dim=1)
+            prior += sum(factor.square_().sum(dim=1).square_() for factor in factors)
             variances = (prior - (cross @ self.whitener.T).square_().sum(dim=1)).clamp_min_(0)
             means.append(self.offset + cross @ self.weights)
             deviations.append(((variances + self.kernel.nugget) * scales).sqrt_())
@@ -99,6 +115,7 @@ class WholeProcess:
     def gradient(self, points: Tensor) -> Tensor:
         """Of the mean."""
         from_trend = self.kernel.trend_gradient(points, self.coefficients)
+        from_trend += self.kernel.pair_gradient(points, self.forms)
         return from_trend + self.kernel.stationary_gradient(points, self.embedded, self.weights)
 
     def covariance(self, points: Tensor) -> Tensor:
@@ -108,7 +125,8 @@ class WholeProcess:
 
     def cross_covariance(self, points: Tensor) -> Tensor:
         cross = self.kernel.stationary(squared_distances(self.kernel.embed(points), self.embedded))
-        return cross.addmm_(self.kernel.trend_basis(points), self.basis.T)
+        cross.addmm_(self.kernel.trend_basis(points), self.basis.T)
+        return add_interactions(cross, self.kernel.pair_factors(points), self.factors)
 
 
 class LocalProcess:

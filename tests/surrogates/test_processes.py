@@ -1,5 +1,7 @@
 """The fast prediction paths against GPyTorch's own models."""
 
+from dataclasses import replace
+
 import gpytorch
 import numpy as np
 import pytest
@@ -7,8 +9,9 @@ import torch
 from gpytorch.kernels import LinearKernel, MaternKernel, RBFKernel, ScaleKernel
 from numpy.polynomial.hermite_e import hermevander
 
+from localsus_cli.criteria.composition import PhysicalTrend
 from localsus_cli.surrogates import process
-from localsus_cli.surrogates.fitting import CholeskyOperator, PairwiseDistances
+from localsus_cli.surrogates.fitting import CholeskyOperator
 from localsus_cli.surrogates.hyperparameters import START, SurrogateModel
 from localsus_cli.surrogates.kernel import Kernel
 from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky
@@ -16,6 +19,7 @@ from localsus_cli.surrogates.neighbours import nearest_neighbours
 from localsus_cli.surrogates.process import LocalProcess, WholeProcess
 
 pytestmark = pytest.mark.usefixtures("one_thread")
+SKEWED = PhysicalTrend(lambda points: np.exp(points[:, 1:3] / 2) - 1, np.array([1, 2]))
 
 
 def normal(*shape, seed=0):
@@ -55,7 +59,13 @@ def scaled(base, variance, length_scale=1.0):
 def example_kernel(projected):
     metric = 0.4 * normal(3, 2, seed=5) if projected else torch.tensor([0.7, 0.3, 0.1], dtype=torch.float64)
     return Kernel(
-        metric, 0.2 * normal(3, 3, seed=6).abs(), smooth=1.5, rough=0.01, rough_rate=3.0, nugget=1e-5
+        metric,
+        0.2 * normal(3, 3, seed=6).abs(),
+        smooth=1.5,
+        rough=0.01,
+        rough_rate=3.0,
+        nugget=1e-5,
+        pairs=0.3,
     )
 
 
@@ -73,6 +83,7 @@ def test_the_whole_process_equals_an_exact_gp(count, projected):
     embedded = range(10, features(points).shape[1])
     covariance = (
         scaled(LinearKernel(active_dims=range(10)), 1.0)
+        + scaled(LinearKernel(active_dims=embedded), 0.3) * scaled(LinearKernel(active_dims=embedded), 1.0)
         + scaled(MaternKernel(2.5, active_dims=embedded), 1.5)
         + scaled(MaternKernel(0.5, active_dims=embedded), 0.01, 1 / 3)
     )
@@ -90,7 +101,7 @@ def test_the_whole_process_equals_an_exact_gp(count, projected):
 @pytest.mark.parametrize("projected", [False, True])
 def test_the_fitted_model_and_the_fast_kernel_are_one_covariance(projected):
     points = normal(30, 4)
-    model = SurrogateModel(points, wavy(points), 1.0, START, normal(4, 2) if projected else normal(4))
+    model = SurrogateModel(points, wavy(points), 1.0, START, normal(4, 2) if projected else normal(4), SKEWED)
     fitted = model.forward(points).covariance_matrix.detach()
     model.requires_grad_(False)
     assert torch.allclose(fitted, WholeProcess(model.kernel(), points, wavy(points)).prior_covariance(points))
@@ -99,7 +110,8 @@ def test_the_fitted_model_and_the_fast_kernel_are_one_covariance(projected):
 @pytest.mark.parametrize("projected", [False, True])
 def test_the_gradient_of_the_mean(projected):
     points, queries = normal(40, 3), normal(5, 3, seed=1)
-    fast = WholeProcess(example_kernel(projected), points, wavy(points))
+    kernel = replace(example_kernel(projected), physical=SKEWED, physical_pairs=0.0 if projected else 0.2)
+    fast = WholeProcess(kernel, points, wavy(points))
     steps = 1e-5 * torch.eye(3, dtype=torch.float64)
     differences = torch.stack([fast.mean(queries + h) - fast.mean(queries - h) for h in steps], dim=1) / 2e-5
     assert torch.allclose(fast.gradient(queries), differences, atol=1e-5)
@@ -162,23 +174,35 @@ def test_a_singular_member_leaves_the_rest_of_its_batch_exact():
     assert torch.allclose(factors[0] @ factors[0].T, matrices[0])
 
 
-def test_closed_form_gradients_and_an_exact_likelihood_at_801_points():
-    values = normal(801, seed=1)
+def test_the_likelihood_and_its_gradient_are_exact_at_801_points():
+    values, distances = normal(801, seed=1), torch.cdist(normal(801, 3), normal(801, 3))
 
-    def loss_and_gradient(distances_of, log_density):
-        points = normal(801, 3).requires_grad_()
-        loss = log_density((-distances_of(points)).exp() + 1e-3 * torch.eye(801))
-        return loss, torch.autograd.grad(loss, points)[0]
+    def loss_and_gradient(distribution):
+        rate = torch.tensor(1.0, dtype=torch.float64, requires_grad=True)
+        loss = distribution((-rate * distances).exp() + 1e-3 * torch.eye(801)).log_prob(values)
+        return loss, torch.autograd.grad(loss, rate)[0]
 
     ours = loss_and_gradient(
-        PairwiseDistances.apply,
-        lambda matrix: gpytorch.distributions.MultivariateNormal(
-            0 * values, CholeskyOperator(matrix)
-        ).log_prob(values),
+        lambda matrix: gpytorch.distributions.MultivariateNormal(0 * values, CholeskyOperator(matrix))
     )
-    traced = loss_and_gradient(
-        lambda points: torch.cdist(points, points, compute_mode="donot_use_mm_for_euclid_dist"),
-        lambda matrix: torch.distributions.MultivariateNormal(0 * values, matrix).log_prob(values),
-    )
+    traced = loss_and_gradient(lambda matrix: torch.distributions.MultivariateNormal(0 * values, matrix))
     assert torch.allclose(ours[0], traced[0], rtol=1e-10)
-    assert torch.allclose(ours[1], traced[1], rtol=1e-6, atol=1e-6)
+    assert torch.allclose(ours[1], traced[1], rtol=1e-6)
+
+
+@pytest.mark.parametrize("projected", [False, True])
+def test_the_closed_form_gradient_of_the_posterior(projected):
+    points = normal(25, 4)
+    model = SurrogateModel(points, wavy(points), 1.0, START, normal(4, 2) if projected else normal(4), SKEWED)
+    parameters = list(model.parameters())
+    for parameter, gradient in zip(
+        parameters, torch.autograd.grad(model.log_posterior(), parameters), strict=True
+    ):
+        entries = parameter.data.view(-1)
+        for index, slope in enumerate(gradient.flatten()):
+            entries[index] += 1e-5
+            ahead = model.log_posterior().item()
+            entries[index] -= 2e-5
+            behind = model.log_posterior().item()
+            entries[index] += 1e-5
+            assert slope.item() == pytest.approx((ahead - behind) / 2e-5, rel=1e-4, abs=1e-4)
