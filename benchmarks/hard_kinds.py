@@ -1,4 +1,4 @@
-"""A member of each kind of problem that `local` has found hard. The seed turns those that have a direction."""
+"""A member of each kind of problem that `local` has found hard. The seed turns those with a direction."""
 
 import math
 from collections.abc import Callable
@@ -137,7 +137,7 @@ def slope(in_normals: bool) -> Case:
 
 @cache
 def fibres(count: int = 20, load: float = 9.7) -> Case:
-    """Brittle fibres share a load (Daniels, 1945). The bundle fails if no number of survivors can carry it."""
+    """Brittle fibres share a load (Daniels, 1945). They fail if no number of survivors can carry it."""
     survivors = np.arange(count, 0, -1)
     # The chance that each i-th weakest lies under load / survivors, by how many lie under the latest bound.
     log_above = np.append(0.0, special.log_ndtr((1 - load / survivors) / 0.2))

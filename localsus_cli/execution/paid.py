@@ -16,6 +16,7 @@ from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.execution.stored_answers import settings_key
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.memo import remembering
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.contract import Model
 from localsus_cli.models.python.function import CallableModel
@@ -134,13 +135,15 @@ class PaidRepeats:
             self.tracker.update(repeat, **changes)
 
         recipe = Recipe.of(self.config)
+        memo = self.journal.path.with_name(f".resume-{self.journal.question}-{model.seed}-{repeat}")
         handovers: dict[int, int] = {}
         while True:
             gate = PaidGate(
                 model, repeat, handovers, lambda calls, rounds: update(calls=calls, rounds=rounds)
             )
             try:
-                result = run_repeat(recipe, repeat, gate, lambda progress: update(progress=progress))
+                with remembering(memo):
+                    result = run_repeat(recipe, repeat, gate, lambda progress: update(progress=progress))
             except Diverged as divergence:
                 handovers = divergence.handovers
             else:

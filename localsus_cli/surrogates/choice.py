@@ -15,12 +15,11 @@ from localsus_cli.surrogates.hyperparameters import (
     POWER_LAW_START,
     START,
     Hyperparameters,
-    Pole,
-    find_pole,
-    fit_hyperparameters,
+    Posterior,
 )
 from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.process import WholeProcess, spread_rows, whole_design_limit
+from localsus_cli.surrogates.warp import find_pole
 
 LINEAR_COMPONENTS = 6
 
@@ -35,7 +34,7 @@ NEW_COLUMN_SCALE = 0.7
 # Per parameter of a projection, times log n. A column of pure noise was seen to gain up to 0.5, as in BIC.
 COLUMN_PENALTY = 0.6
 
-Start = tuple[Tensor, Tensor]  # raw scalars and raw metric
+Start = tuple[Array, Array]  # raw scalars and raw metric
 
 
 def pls_fit(points: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
@@ -60,65 +59,58 @@ def curved_directions(points: Tensor, residuals: Tensor) -> list[Tensor]:
     return [eigenvectors[:, 0], eigenvectors[:, -1]]
 
 
+def whole_process(fit: Hyperparameters, points: Array, values: Array) -> WholeProcess:
+    return WholeProcess(fit.kernel, torch.from_numpy(points), torch.from_numpy(fit.warp.apply(values)))
+
+
 @dataclass(frozen=True)
 class FitData:
-    points: Tensor
-    values: Tensor
-    rows: Tensor  # those that the likelihood sees; guesses at directions are cheap, and use more
-    unit: float
-    physical: PhysicalTrend | None = None
-    warps: bool = True
-    pole: Pole | None = None
+    points: Array
+    values: Array
+    posterior: Posterior  # of some of them; guesses at directions are cheap, and use more
 
     def climb(self, start: Start, iterations: int = ITERATIONS) -> Hyperparameters:
-        return fit_hyperparameters(
-            self.points[self.rows],
-            self.values[self.rows],
-            self.unit,
-            *start,
-            iterations,
-            self.physical,
-            self.warps,
-            self.pole,
-        )
+        return self.posterior.climb(*start, iterations)
 
     def as_power_law(self) -> Hyperparameters | None:
         """A fit to the logarithm of the values, which a climb from a straight warp seldom reaches."""
-        pole = find_pole(self.points[self.rows], self.values[self.rows]) if self.warps else None
-        start = POWER_LAW_START, torch.zeros_like(self.points[0])
-        return replace(self, pole=pole).climb(start) if pole else None
+        posterior = self.posterior
+        pole = find_pole(posterior.points, posterior.values) if posterior.warps else None
+        start = POWER_LAW_START, np.zeros(self.points.shape[1])
+        return replace(posterior, pole=pole).climb(*start, ITERATIONS) if pole else None
 
     def merit(self, fit: Hyperparameters) -> float:
         """The log posterior, less what a projection's many parameters would gain by fitting noise."""
-        size = fit.raw_metric.numel()
-        penalty = COLUMN_PENALTY * math.log(len(self.rows)) if fit.raw_metric.ndim == 2 else 0.0
-        return fit.log_posterior + size * (math.log(2 * math.pi) / 2 - penalty)
+        penalty = COLUMN_PENALTY * math.log(len(self.posterior.values)) if fit.raw_metric.ndim == 2 else 0.0
+        return fit.log_posterior - fit.raw_metric.size * penalty
 
-    def with_column(self, columns: Tensor, directions: list[Tensor]) -> Hyperparameters:
+    def with_column(self, columns: Array, directions: list[Tensor]) -> Hyperparameters:
         """The projection with one more column, climbed from whichever direction starts best."""
         scale = NEW_COLUMN_SCALE * math.sqrt(len(columns))
         trials = [
-            self.climb((START, torch.column_stack([columns, scale * direction])), TRIAL_ITERATIONS)
+            self.climb((START, np.column_stack([columns, scale * direction.numpy()])), TRIAL_ITERATIONS)
             for direction in directions
         ]
         return self.climb(max(trials, key=self.merit).raw)
 
     def left_out_error(self, fit: Hyperparameters) -> float:
-        targets = fit.warp.apply(self.values[self.rows])
-        return float(
-            WholeProcess(fit.kernel, self.points[self.rows], targets).left_out_errors.square().mean().sqrt()
-        )
+        process = whole_process(fit, self.posterior.points, self.posterior.values)
+        return float(process.left_out_errors.square().mean().sqrt())
 
     def unexplained_directions(self, fit: Hyperparameters) -> list[Tensor]:
         """Where a fit's trend points, and where its leave-one-out errors bend."""
-        rows = spread_rows(len(self.points), whole_design_limit(self.points.shape[1]))
-        process = WholeProcess(fit.kernel, self.points[rows], fit.warp.apply(self.values[rows]))
-        return [process.trend_direction(), *curved_directions(self.points[rows], process.left_out_errors)]
+        rows = spread_rows(len(self.points), whole_design_limit(self.points.shape[1])).numpy()
+        process, points = (
+            whole_process(fit, self.points[rows], self.values[rows]),
+            torch.from_numpy(self.points[rows]),
+        )
+        return [process.trend_direction(), *curved_directions(points, process.left_out_errors)]
 
     def first_column(self, axes: Hyperparameters) -> Hyperparameters:
-        slope, residuals = pls_fit(self.points, axes.warp.apply(self.values))
+        points = torch.from_numpy(self.points)
+        slope, residuals = pls_fit(points, torch.from_numpy(axes.warp.apply(self.values)))
         _, *bends = self.unexplained_directions(axes)
-        directions = [slope, *curved_directions(self.points, residuals), *bends]
+        directions = [slope, *curved_directions(points, residuals), *bends]
         return self.with_column(self.points.T[:, :0], directions)
 
 
@@ -141,22 +133,19 @@ class KernelChoice:
             count, projection_limit if projects else max(FIT_POINTS, dimension + FIT_POINTS // 2)
         )
         # The extremes make sure that the values vary.
-        rows = torch.cat([rows, torch.tensor([values.argmin(), values.argmax()])]).unique()
+        seen = np.union1d(rows, [values.argmin(), values.argmax()])
         data = FitData(
-            torch.from_numpy(points),
-            torch.from_numpy(values),
-            rows,
-            self.unit,
-            self.physical,
-            not self.is_shared,
+            points,
+            values,
+            Posterior(points[seen], values[seen], self.unit, self.physical, not self.is_shared),
         )
 
         starts = [self.axes.raw] if self.axes else []
         if not starts or surprised or count < SETTLED_SIZE:
-            starts.append((START, torch.zeros(dimension, dtype=torch.float64)))
+            starts.append((START, np.zeros(dimension)))
         # With about a point per input, length scales can explain anything, and lead away from a plain answer.
         if dimension >= MANY_INPUTS and dimension < count < 2 * dimension:
-            starts.append((PLANE_START, torch.zeros(dimension, dtype=torch.float64)))
+            starts.append((PLANE_START, np.zeros(dimension)))
         self.axes = max(map(data.climb, starts), key=data.merit)
         best = max(filter(None, [self.axes, data.as_power_law()]), key=data.merit)
         if not projects or (self.projection is None and data.left_out_error(best) < GOOD_ENOUGH):
@@ -167,7 +156,7 @@ class KernelChoice:
     def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
         """Columns come one at a time and must earn their place: many at once fit noise and get stuck."""
         best = data.climb(self.projection.raw) if self.projection else None
-        if best is None or data.merit(best) < data.merit(axes) + len(data.rows) / 4:
+        if best is None or data.merit(best) < data.merit(axes) + len(data.posterior.values) / 4:
             best = max(filter(None, [best, data.first_column(axes)]), key=data.merit)
         while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
             wider = data.with_column(best.raw_metric, data.unexplained_directions(best))

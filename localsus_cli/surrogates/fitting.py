@@ -66,46 +66,55 @@ def maximise_likelihood(
     bounds: Bounds | None = None,
     iterations: int = 50,
 ) -> float:
-    """`maximise` for an exact process. A batch of models sums its likelihoods."""
-    likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+    """Move the model to the best parameters found, and return their log posterior.
 
-    def log_posterior() -> Tensor:
+    A batch of models sums its likelihoods.
+    """
+    likelihood = gpytorch.mlls.ExactMarginalLogLikelihood(model.likelihood, model)
+    free = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}
+    parameters = list(free.values())
+    limits = [
+        [np.broadcast_to(side, parameter.shape).ravel() for side in (bounds or {}).get(name, UNBOUNDED)]
+        for name, parameter in free.items()
+    ]
+
+    def log_posterior(vector: Array) -> tuple[float, Array]:
+        vector_to_parameters(torch.tensor(vector), parameters)
         values, log_jacobian = targets() if callable(targets) else (targets, 0.0)
         prior = model.forward(points)
         covariance = CholeskyOperator(prior.lazy_covariance_matrix.to_dense())
         prior = gpytorch.distributions.MultivariateNormal(prior.mean, covariance)
-        return likelihood(prior, values).sum() * values.shape[-1] + log_jacobian
+        density = likelihood(prior, values).sum() * values.shape[-1] + log_jacobian
+        gradient = torch.autograd.grad(density, parameters, materialize_grads=True)
+        return density.item(), parameters_to_vector(gradient).numpy()
 
-    return maximise(model, log_posterior, bounds or {}, iterations)
+    start, (lower, upper) = parameters_to_vector(parameters).detach().numpy(), np.concatenate(limits, axis=1)
+    density, best = maximum_of(log_posterior, start, (lower, upper), iterations)
+    vector_to_parameters(torch.tensor(best), parameters)
+    return density
 
 
-def maximise(
-    model: torch.nn.Module, log_posterior: Callable[[], Tensor], bounds: Bounds, iterations: int
-) -> float:
-    """Move the model to the best parameters found, and return their log posterior."""
-    free = {name: parameter for name, parameter in model.named_parameters() if parameter.requires_grad}
-    parameters = list(free.values())
-    limits = [
-        [np.broadcast_to(side, parameter.shape).ravel() for side in bounds.get(name, UNBOUNDED)]
-        for name, parameter in free.items()
-    ]
-    box = optimize.Bounds(*np.concatenate(limits, axis=1))
-    best_loss, best_vector = REJECTED, parameters_to_vector(parameters).detach().numpy()
+def maximum_of(
+    log_posterior: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    box: tuple[Array, Array],
+    iterations: int,
+) -> tuple[float, Array]:
+    """The greatest value found of a function that gives its gradient too, and its place."""
+    best_loss, best = REJECTED, start
     history: list[float] = []
 
     def loss_and_gradient(vector: Array) -> tuple[float, Array]:
-        nonlocal best_loss, best_vector
-        vector_to_parameters(torch.tensor(vector), parameters)
+        nonlocal best_loss, best
         try:
-            loss = -log_posterior()
+            density, gradient = log_posterior(vector)
         except torch.linalg.LinAlgError:
             return REJECTED, np.zeros_like(vector)
-        gradient = parameters_to_vector(torch.autograd.grad(loss, parameters, materialize_grads=True))
-        if not (math.isfinite(loss.item()) and np.isfinite(gradient.numpy()).all()):
+        if not (math.isfinite(density) and np.isfinite(gradient).all()):
             return REJECTED, np.zeros_like(vector)
-        if loss.item() < best_loss:
-            best_loss, best_vector = loss.item(), vector.copy()
-        return loss.item(), gradient.numpy()
+        if -density < best_loss:
+            best_loss, best = -density, vector.copy()
+        return -density, -gradient
 
     def stop_when_flat(_: Array) -> None:
         history.append(best_loss)
@@ -114,12 +123,11 @@ def maximise(
 
     optimize.minimize(
         loss_and_gradient,
-        best_vector,
+        start,
         jac=True,
         method="L-BFGS-B",
-        bounds=box,
+        bounds=optimize.Bounds(*box),
         callback=stop_when_flat,
         options={"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": 20},
     )
-    vector_to_parameters(torch.tensor(best_vector), parameters)
-    return -best_loss
+    return -best_loss, best

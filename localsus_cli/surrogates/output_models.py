@@ -29,7 +29,7 @@ class SharedSurrogate:
         self.hyperparameters = hyperparameters
         self.rows = spread_rows(len(points), whole_design_limit(points.shape[1])).numpy()
         points, outputs = points[self.rows], outputs[self.rows]
-        targets = hyperparameters.warp.apply(torch.from_numpy(blend(outputs)))
+        targets = torch.from_numpy(hyperparameters.warp.apply(blend(outputs)))
         self._process = process = WholeProcess(hyperparameters.kernel, torch.from_numpy(points), targets)
         self._offsets = outputs.mean(axis=0)
         self._weights = process.whitener.T @ (process.whitener @ torch.from_numpy(outputs - self._offsets))

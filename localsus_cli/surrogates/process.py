@@ -185,7 +185,7 @@ class Surrogate:
         self.widening = widening  # of the deviations, after predictions that missed
         self.survival = survival  # the chance that a predicted failure doesn't crash and so count as safe
         self.failing_points = points[values <= 0]
-        targets = hyperparameters.warp.apply(torch.from_numpy(values))
+        targets = torch.from_numpy(hyperparameters.warp.apply(values))
         self.process = condition(hyperparameters.kernel, torch.from_numpy(points), targets)
 
     def mean(self, points: Array) -> Array:
@@ -202,10 +202,10 @@ class Surrogate:
         return self.process.covariance(torch.from_numpy(points)).numpy()
 
     def warp(self, values: Array) -> Array:
-        return self.hyperparameters.warp.apply(torch.from_numpy(values)).numpy()
+        return self.hyperparameters.warp.apply(values)
 
     def unwarp(self, warped: Array) -> Array:
-        return self.hyperparameters.warp.invert(torch.from_numpy(warped)).numpy()
+        return self.hyperparameters.warp.invert(warped)
 
     def nearest(self, points: Array) -> Indices:
         """The design row nearest to each point, in the kernel's metric."""

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
 from localsus_cli.surrogates.choice import curved_directions, pls_fit
-from localsus_cli.surrogates.hyperparameters import Warp, find_pole
 from localsus_cli.surrogates.learner import Learner, sign_only
 from localsus_cli.surrogates.pls import pls_rotation
+from localsus_cli.surrogates.warp import Warp, find_pole
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -50,9 +50,9 @@ def test_starting_directions_see_the_symmetric_effect_that_pls_misses():
 
 @given(st.floats(-3, 3), st.floats(0.05, 1e3), st.floats(1e-3, 1e6), st.sampled_from([-1, 1]))
 def test_a_warp_keeps_the_sign_and_inverts(shift, width, size, sign):
-    warp = Warp(*torch.tensor([shift, width, 0.7], dtype=torch.float64))
-    values = torch.tensor([0.0, sign * size], dtype=torch.float64)
-    assert warp.apply(values).sign().tolist() == [0, sign]
+    warp = Warp(shift, width, 0.7)
+    values = np.array([0.0, sign * size])
+    assert np.sign(warp.apply(values)).tolist() == [0, sign]
     assert warp.invert(warp.apply(values)).tolist() == pytest.approx(values.tolist(), rel=1e-9, abs=1e-9)
 
 
@@ -108,7 +108,7 @@ def test_a_power_law_is_learned_far_beyond_its_few_points(side, unit):
         return side * unit * (np.exp(side * 1.6) - np.exp(points.sum(axis=1) / 6))
 
     points = np.random.default_rng(0).standard_normal((16, 6))
-    pole = find_pole(torch.from_numpy(points), torch.from_numpy(g(points)))
+    pole = find_pole(points, g(points))
     assert pole.value == pytest.approx(side * unit * np.exp(side * 1.6), abs=pole.gap / 2)
     learner = Learner(6)
     learner.add(points, g(points), typical=False)
@@ -121,5 +121,5 @@ def test_a_power_law_is_learned_far_beyond_its_few_points(side, unit):
     "g", [lambda x: 3 - x.sum(axis=1), lambda x: 3 - np.abs(x).max(axis=1)], ids=["a plane", "several modes"]
 )
 def test_other_shapes_have_no_pole(g):
-    points = torch.from_numpy(np.random.default_rng(0).standard_normal((30, 4)))
-    assert find_pole(points, torch.from_numpy(g(points.numpy()))) is None
+    points = np.random.default_rng(0).standard_normal((30, 4))
+    assert find_pole(points, g(points)) is None

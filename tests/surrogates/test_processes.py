@@ -12,11 +12,12 @@ from numpy.polynomial.hermite_e import hermevander
 from localsus_cli.criteria.composition import PhysicalTrend
 from localsus_cli.surrogates import process
 from localsus_cli.surrogates.fitting import CholeskyOperator
-from localsus_cli.surrogates.hyperparameters import START, SurrogateModel
+from localsus_cli.surrogates.hyperparameters import PRIOR_DEVIATION, PRIOR_MEAN, START, Posterior
 from localsus_cli.surrogates.kernel import Kernel
 from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky
 from localsus_cli.surrogates.neighbours import nearest_neighbours
 from localsus_cli.surrogates.process import LocalProcess, WholeProcess
+from localsus_cli.surrogates.warp import Pole
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 SKEWED = PhysicalTrend(lambda points: np.exp(points[:, 1:3] / 2) - 1, np.array([1, 2]))
@@ -99,12 +100,19 @@ def test_the_whole_process_equals_an_exact_gp(count, projected):
 
 
 @pytest.mark.parametrize("projected", [False, True])
-def test_the_fitted_model_and_the_fast_kernel_are_one_covariance(projected):
-    points = normal(30, 4)
-    model = SurrogateModel(points, wavy(points), 1.0, START, normal(4, 2) if projected else normal(4), SKEWED)
-    fitted = model.forward(points).covariance_matrix.detach()
-    model.requires_grad_(False)
-    assert torch.allclose(fitted, WholeProcess(model.kernel(), points, wavy(points)).prior_covariance(points))
+def test_the_fit_is_of_the_kernel_that_predicts(projected):
+    points, raw_metric = normal(30, 4), (normal(4, 2) if projected else normal(4)).numpy()
+    values = wavy(points).numpy()
+    posterior = Posterior(points.numpy(), values, 1.0, SKEWED)
+    warp = posterior.warp(START)
+    targets = torch.from_numpy(warp.apply(values))
+    covariance = WholeProcess(posterior.kernel(START, raw_metric), points, targets).prior_covariance(points)
+    likelihood = gpytorch.distributions.MultivariateNormal(targets.mean() + 0 * targets, covariance)
+    scores = np.append((START - PRIOR_MEAN) / PRIOR_DEVIATION, raw_metric)
+    expected = likelihood.log_prob(targets).item() + warp.log_slope(values).sum() - scores @ scores / 2
+    assert posterior.log_density(np.append(START, raw_metric), raw_metric.shape)[0] == pytest.approx(
+        expected, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("projected", [False, True])
@@ -191,18 +199,15 @@ def test_the_likelihood_and_its_gradient_are_exact_at_801_points():
 
 
 @pytest.mark.parametrize("projected", [False, True])
-def test_the_closed_form_gradient_of_the_posterior(projected):
-    points = normal(25, 4)
-    model = SurrogateModel(points, wavy(points), 1.0, START, normal(4, 2) if projected else normal(4), SKEWED)
-    parameters = list(model.parameters())
-    for parameter, gradient in zip(
-        parameters, torch.autograd.grad(model.log_posterior(), parameters), strict=True
-    ):
-        entries = parameter.data.view(-1)
-        for index, slope in enumerate(gradient.flatten()):
-            entries[index] += 1e-5
-            ahead = model.log_posterior().item()
-            entries[index] -= 2e-5
-            behind = model.log_posterior().item()
-            entries[index] += 1e-5
-            assert slope.item() == pytest.approx((ahead - behind) / 2e-5, rel=1e-4, abs=1e-4)
+@pytest.mark.parametrize("pole", [None, Pole(-2.0, 0.7)])
+def test_the_closed_form_gradient_of_the_posterior(projected, pole):
+    points, raw_metric = normal(25, 4), (normal(4, 2) if projected else normal(4)).numpy()
+    posterior = Posterior(points.numpy(), wavy(points).numpy(), 0.3, SKEWED, pole=pole)
+
+    def density(vector):
+        return posterior.log_density(vector, raw_metric.shape)
+
+    vector = np.append(START + 0.3, raw_metric)
+    steps = 1e-4 * np.eye(len(vector))
+    differences = [(density(vector + step)[0] - density(vector - step)[0]) / 2e-4 for step in steps]
+    assert density(vector)[1] == pytest.approx(differences, rel=1e-3, abs=1e-3)

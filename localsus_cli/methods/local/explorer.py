@@ -1,12 +1,16 @@
 """The learning of `local`: descend to failure, probe, and trace a mode that the surrogate hadn't seen."""
 
+import contextlib
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.diagnostics import Diagnostic
+from localsus_cli.memo import remembered
 from localsus_cli.methods.contract import Progress, ProgressCallback, Runs
 from localsus_cli.methods.local import messages, model_faults, probes, selection
 from localsus_cli.methods.local.gradients import gradient_fault
@@ -18,6 +22,17 @@ from localsus_cli.surrogates.predictor import Predictor
 from localsus_cli.surrogates.system_learner import SURE
 
 
+@contextlib.contextmanager
+def side_stream(generator: np.random.Generator, seed: int) -> Iterator[None]:
+    """Draws that leave the generator as it was, so that it doesn't matter when they are made, or whether."""
+    stream = generator.bit_generator
+    state, stream.state = stream.state, np.random.PCG64(seed).state
+    try:
+        yield
+    finally:
+        stream.state = state
+
+
 class Explorer:
     def __init__(
         self, study: Study, plan: Plan, generator: np.random.Generator, progress: ProgressCallback
@@ -26,7 +41,8 @@ class Explorer:
         self.generator = generator
         self.progress = progress
         self.sampler = Sampler(generator, plan)
-        self.pool: Pool | None = None  # from the current surrogate; None while the values don't vary
+        self.probability, self.doubt = 0.0, math.inf  # of the pool, which a resume need not draw for them
+        self._pool: Callable[[], Pool] | None = None
         self.caveats: list[Diagnostic] = []  # reasons why an estimate may be too low
         self.faults = model_faults.ModelFaults()
         self.notes: list[str] = []
@@ -44,8 +60,13 @@ class Explorer:
         self.sampler.plan = replace(self.plan, **changes)  # type: ignore[arg-type]
 
     @property
-    def probability(self) -> float:
-        return self.pool.probability if self.pool else 0.0
+    def pool(self) -> Pool | None:
+        """From the current surrogate; None while the values don't vary."""
+        return self._pool() if self._pool else None
+
+    @pool.setter
+    def pool(self, pool: Pool) -> None:
+        self._pool, self.probability, self.doubt = lambda: pool, pool.probability, pool.doubt
 
     @property
     def sees_failure(self) -> bool:
@@ -53,8 +74,7 @@ class Explorer:
 
     @property
     def is_sure_of_nothing(self) -> bool:
-        doubtful = self.pool is not None and self.pool.doubt > TUNING.doubt_beyond_probing
-        return doubtful and self.sees_failure and self.study.saw_failure
+        return self.doubt > TUNING.doubt_beyond_probing and self.sees_failure and self.study.saw_failure
 
     @property
     def hidden_doubt(self) -> float:
@@ -69,7 +89,7 @@ class Explorer:
 
     def thresholds(self) -> Array:
         """Of the latest levels on the surrogate, in units of g."""
-        warped = np.array([level.threshold for level in self.sampler.levels])
+        warped = np.array([level.threshold for level in self.sampler.levels] if self.pool else [])
         return self.study.learner.trained().unwarp(warped)
 
     def start(self) -> None:
@@ -135,15 +155,32 @@ class Explorer:
         self._fit_plan()
         if self.plan.size > size:
             self.design(self.plan.first_design)
-        if study.learner.surrogate is None:
+        if (surrogate := study.learner.surrogate) is None:
             return
-        self.pool = self.sampler.quick(study.learner.surrogate)
-        self.replan(expected=self.pool.probability)
-        self._doubts[study.calls] = self.pool.doubt
-        levels = self.sampler.levels
-        # Unwarping would turn an exact zero into rounding noise.
-        threshold = float(self.thresholds()[-1]) if levels[-1].threshold else 0.0
-        self.progress(Progress(stage, len(levels), threshold, self.pool.probability))
+        seed = int(self.generator.integers(2**63))
+
+        @cache
+        def draw() -> Pool:
+            with side_stream(self.generator, seed):
+                return self.sampler.quick(surrogate)
+
+        def figures() -> list[Array]:
+            pool, levels = draw(), self.sampler.levels
+            # Unwarping would turn an exact zero into rounding noise.
+            threshold = self.thresholds()[-1] if levels[-1].threshold else 0.0
+            return [np.array([pool.probability, pool.doubt, len(levels), threshold])]
+
+        self._pool = draw
+        self.probability, self.doubt, levels, threshold = remembered(self._key(seed), figures)[0].tolist()
+        self.replan(expected=self.probability)
+        self._doubts[study.calls] = self.doubt
+        self.progress(Progress(stage, int(levels), threshold, self.probability))
+
+    def _key(self, *more: int) -> tuple[object, ...]:
+        """All that decides a step within one question. Predictions tell one surrogate from another."""
+        learner = self.study.learner
+        predictions = learner.trained().predict(np.full((1, self.plan.dimension), 0.5))
+        return learner.runs.values, *predictions, self.plan.settings, *more
 
     def refine(self, size: int) -> bool:
         """One round at the most doubtful points. Tells whether there was one to evaluate."""
@@ -151,22 +188,28 @@ class Explorer:
         reserved = 0 if self.probed else min(self.plan.probes, self.calls_left // 4)
         before = self.study.calls
         count = min(size, self.plan.learning_limit(self.probability) - reserved - before)
-        if self.pool is None or count <= 0:
+        if (draw := self._pool) is None or count <= 0:
             return False
-        points = selection.refinement(self.generator, self.pool, self.study.learner.trained(), count)
-        self.study.evaluate(points, "refinement", typical=True)
+        seed = int(self.generator.integers(2**63))
+
+        def choose() -> list[Array]:
+            return [
+                selection.refinement(np.random.default_rng(seed), draw(), self.study.learner.trained(), count)
+            ]
+
+        self.study.evaluate(remembered(self._key(seed, count), choose)[0], "refinement", typical=True)
         if self.study.has_unsifted_probes and self.study.calls > self.plan.first_design + self.plan.probes:
             self.study.relearn()
         self.look("descend")
         return self.study.calls > before
 
     def needs_refinement(self) -> bool:
-        if self.pool is None or not self.sees_failure or self.plan.has_stagnated(self._doubts):
+        if not self.sees_failure or self.plan.has_stagnated(self._doubts):
             return False
         if not self.study.saw_failure:
             tried = len(self.study.learner.record.rows) >= TUNING.fruitless_calls
             return not (tried and self.probability < probes.RAREST_PROBED)
-        return not self.plan.is_settled(self.pool.doubt, self.study.calls)
+        return not self.plan.is_settled(self.doubt, self.study.calls)
 
     def descend(self) -> bool:
         """Stage 1: refine until a correction is the cheaper way on. Tells whether that took any call."""

@@ -32,6 +32,11 @@ MISSED_TARGET = Diagnostic(
     "out-of-calls",
     "The call budget ran out before target_cov: {target:g} was met. Raise max_calls, or add repeats.",
 )
+NO_GAIN = Diagnostic(
+    "no-gain",
+    "Calls were left, but more of them would not have met target_cov: {target:g}, since {cause}. "
+    "Add repeats, or compare with method: standard.",
+)
 BEYOND_REACH = Diagnostic(
     "beyond-reach",
     "The model fails only so far out that P_F is under {bound:g}, by the surrogate. "

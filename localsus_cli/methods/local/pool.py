@@ -94,25 +94,29 @@ class Sampler:
         self.plan = plan
         self.settings = plan.settings
         self.levels: list[Level] = []  # of the latest subset simulation
+        self._is_thin = False  # whether its failure region is one that only chains can hit often
 
     def quick(self, surrogate: Predictor) -> Pool:
         """Enough to see where the doubt lies."""
         pool = self.from_subsets(surrogate, self.settings.samples_per_level)
+        self._is_thin = False
         basis = self.active_directions(surrogate, pool)
         if basis is None:
             return pool
         # A first mixture finds what the levels were led away from; the second is centred on all of it.
         wide = self.from_mixture(surrogate, pool, basis, TUNING.quick_mixture_samples // 2)
-        return self.from_mixture(surrogate, wide, basis, TUNING.quick_mixture_samples)
+        mixed = self.from_mixture(surrogate, wide, basis, TUNING.quick_mixture_samples)
+        self._is_thin = self.levels[-1].chains.step_size < TUNING.thin_step_size and mixed.cov > pool.cov / 3
+        return pool if self._is_thin else mixed
 
     def precise(self, surrogate: Predictor, guide: Pool, checks: int) -> Pool:
         """Independent replicates, until their noise is well under target and they can serve `checks`."""
-        basis = self.active_directions(surrogate, guide)
+        basis = None if self._is_thin else self.active_directions(surrogate, guide)
         cov = self.plan.target_cov * (0.4 if basis is None else 0.25)
         most = math.ceil(TUNING.most_replicates * self.plan.effort)
         kept = max(round(TUNING.kept_points / self.plan.effort), 500)
         pools: list[Pool] = []
-        while len(pools) < most:
+        while True:
             if basis is None:
                 pool = self.from_subsets(
                     surrogate, max(TUNING.subset_samples, self.settings.samples_per_level)
@@ -120,11 +124,13 @@ class Sampler:
             else:
                 pool = self.from_mixture(surrogate, guide, basis, TUNING.mixture_samples)
             pools.append(self.thinned(pool, kept))
-            noise = math.sqrt(sum(each.variance for each in pools))
-            precise = noise <= cov * sum(each.probability for each in pools)
-            if precise and len(pools) >= max(2, TUNING.points_per_check * checks / kept):
-                break
-        return merge(pools)
+            noise = math.sqrt(sum(each.variance for each in pools)) / max(
+                sum(each.probability for each in pools), 1e-300
+            )
+            is_enough = noise <= cov and len(pools) >= max(2, TUNING.points_per_check * checks / kept)
+            # Only a pool that would itself spoil the target is worth more of our own time.
+            if is_enough or len(pools) >= most * (4 if cov * 1.5 < noise < 2 * self.plan.target_cov else 1):
+                return merge(pools)
 
     def active_directions(self, surrogate: Predictor, pool: Pool) -> Array | None:
         """Orthonormal columns along which the surrogate's failures lie, or None if they are too many."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, Progress, ProgressCallback
-from localsus_cli.methods.local import summary
+from localsus_cli.methods.local import messages, summary
 from localsus_cli.methods.local.correction import Correction, correct, draw_checks
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.plan import FEWEST_SAMPLES, Plan
@@ -58,8 +58,16 @@ def estimate(explorer: Explorer) -> Estimate:
         explorer.replan(expected=correction.pf)
         passes += 1
         affordable = explorer.calls_left >= max(len(correction.rows), explorer.plan.settings.batch_size)
-        if correction.cov <= explorer.plan.target_cov or not affordable or passes == TUNING.most_passes:
+        if correction.cov <= explorer.plan.target_cov or not affordable:
             return summary.corrected(correction, explorer)
+        if passes == TUNING.most_passes:
+            is_pool = pool.cov > correction.cov / 2
+            cause = "the failure region is hard to sample" if is_pool else "the checks kept finding mistakes"
+            return summary.corrected(
+                correction,
+                explorer,
+                messages.NO_GAIN.format(cause=cause, target=explorer.plan.settings.target_cov),
+            )
         points = correction.points
         surprises = study.surprises(points, correction.values)
         study.learn(correction.runs, typical=True)

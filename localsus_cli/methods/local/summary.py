@@ -37,7 +37,7 @@ def notes_of(explorer: Explorer) -> list[str]:
     return explorer.notes + ([] if explorer.plan.probes else [messages.NO_PROBES])
 
 
-def corrected(correction: Correction, explorer: Explorer) -> Estimate:
+def corrected(correction: Correction, explorer: Explorer, stopped_by: Diagnostic | None = None) -> Estimate:
     study, gate = explorer.study, explorer.study.gate
     surrogate, checks = study.learner.trained(), study.observe(correction.runs)
     warped = corrected_population(correction, surrogate.truth(checks))
@@ -54,7 +54,8 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         explorer.faults.diagnostics.append(messages.CRASHES_BEYOND_FAILURE)
     crashed = crashed_probability(explorer, checks, failures, correction.pf)
     record = study.learner.extended_record(checks).latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
-    flaws = missed_target(correction.cov, explorer) + list(dict.fromkeys(explorer.caveats))
+    flaws = [stopped_by] if stopped_by else missed_target(correction.cov, explorer)
+    flaws += list(dict.fromkeys(explorer.caveats))
     doubts = [messages.POOR_SURROGATE] if poor or explorer.skipped_probes else []
     low, high = log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5))
     if explorer.traced_in_many_inputs:

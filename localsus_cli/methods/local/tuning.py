@@ -21,6 +21,7 @@ class Tuning:
     defensive_share: float = 0.2  # of the checks lie near the boundary, whatever the surrogate's doubt
     few_points: int = 12  # doubt that rests on fewer is too noisy to draw by
     most_directions: int = 10  # in more, the mixture's weights grow too uneven
+    thin_step_size: float = 0.1  # of the last level's chains; beyond a plane they keep 0.2 or more
     gradient_points: int = 64  # several for each direction that they must show
     centres: int = 32  # of the mixture; enough for a mode of a tenth of P_F to get some
     quick_mixture_samples: int = 4000  # they give P_F to about 5%, which is enough to steer by

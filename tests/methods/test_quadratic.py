@@ -4,7 +4,7 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from localsus_cli.surrogates.quadratic import coefficient_count, predict_quadratic, tricube_weights
+from localsus_cli.methods.published.quadratic import coefficient_count, predict_quadratic, tricube_weights
 
 
 @given(dimension=st.integers(1, 4), seed=st.integers(0, 1000), radius=st.sampled_from([1e-6, 1.0, 1e3]))

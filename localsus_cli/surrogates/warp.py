@@ -1,0 +1,73 @@
+"""The monotone map from an output to what its process learns. It keeps the sign."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+
+POLE_GAPS = np.exp(np.linspace(-8, 2, 31))  # over the range of the values
+LEAST_FREEDOM = 3  # points beyond those that a plane takes
+POLE_EVIDENCE = 2.0  # in log likelihood, over a plane through the plain values
+MOST_UNEXPLAINED = 0.1  # of the logarithms' variance; kinks and several modes leave more
+
+
+@dataclass(frozen=True)
+class Warp:
+    """Linear within `width` of `shift` and logarithmic beyond, which tames exponential limit states."""
+
+    shift: float
+    width: float
+    spread: float
+
+    @classmethod
+    def standardising(cls, values: Array, shift: float, width: float) -> "Warp":
+        """The warp that leaves `values` with unit standard deviation."""
+        return cls(shift, width, np.arcsinh((values - shift) / width).std(ddof=1))
+
+    def apply(self, values: Array) -> Array:
+        with np.errstate(over="ignore"):
+            inner = np.arcsinh((values - self.shift) / self.width)
+        return (inner + np.arcsinh(self.shift / self.width)) / self.spread
+
+    def invert(self, warped: Array) -> Array:
+        # The clip keeps a wild prediction finite.
+        inner = (warped * self.spread - math.asinh(self.shift / self.width)).clip(-100, 100)
+        with np.errstate(over="ignore"):
+            return np.sinh(inner) * self.width + self.shift
+
+    def log_slope(self, values: Array) -> Array:
+        return -np.log(np.hypot(values - self.shift, self.width) * self.spread)
+
+
+@dataclass(frozen=True)
+class Pole:
+    """The value that g would have if its load effect, or its resistance, were zero."""
+
+    value: float
+    gap: float  # from the nearest value, or from zero if that is nearer
+
+
+def find_pole(points: Array, values: Array) -> Pole | None:
+    """Where log |g − pole| is close to a plane, as for a limit less a product of powers (Box and Cox)."""
+    count, dimension = points.shape
+    if (freedom := count - dimension - 1) < LEAST_FREEDOM:
+        return None
+    basis = np.linalg.qr(np.column_stack([np.ones(count), points]))[0]
+
+    def unexplained(columns: Array) -> Array:
+        return ((columns - basis @ (basis.T @ columns)) ** 2).sum(axis=0) / freedom
+
+    lowest, highest = min(values.min(), 0), max(values.max(), 0)
+    gaps = (highest - lowest) * POLE_GAPS
+    poles = np.append(lowest - gaps, highest + gaps)
+    with np.errstate(all="ignore"):
+        logarithms = np.log(np.abs(values[:, None] - poles))
+        variances = unexplained(logarithms)
+        gains = freedom * (np.log(unexplained(values) / variances) / 2 - logarithms.mean(axis=0))
+        best = int(gains.argmax())
+        is_plane = variances[best] < MOST_UNEXPLAINED * logarithms[:, best].var(ddof=1)
+    if not (is_plane and gains[best] > POLE_EVIDENCE):
+        return None
+    return Pole(float(poles[best]), float(gaps[best % len(gaps)]))
