@@ -145,14 +145,17 @@ class DaskRunner:
         if target.scheduler_file:
             self._wait_for_file(target.scheduler_file)
             where = {"scheduler_file": str(target.scheduler_file)}
+        # In two steps, so that one that fails to connect is closed too. Left to the garbage collector, it can
+        # deadlock the next.
+        self._client = distributed.Client.__new__(distributed.Client)
+        cleanup.callback(_quietly, self._client.close, timeout=CONNECT_SECONDS)
         try:
-            self._client = distributed.Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)
+            self._client.__init__(**where, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:
             raise ConfigError(
                 f"Cannot connect to the Dask scheduler of {target.scheduler_file or target.address}: "
                 f"{error}\nCheck that it is running, and that cluster: names it."
             ) from None
-        cleanup.callback(_quietly, self._client.close, timeout=CONNECT_SECONDS)
         cleanup.callback(_quietly, self._end_solvers)
 
     def _wait_for_file(self, path: Path) -> None:

@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 
 import distributed
 import pytest
@@ -160,9 +161,11 @@ def test_a_missing_scheduler_file_is_named(tmp_path, monkeypatch):
         Case(tmp_path, cluster={"scheduler_file": "absent.json"}).run()
 
 
-def test_an_address_that_is_none_is_named(tmp_path):
+def test_an_address_that_is_none_is_named_and_leaves_no_client(tmp_path):
+    before = set(threading.enumerate())
     with pytest.raises(ConfigError, match="Cannot connect to the Dask scheduler of carrier-pigeon://"):
         Case(tmp_path, cluster={"address": "carrier-pigeon://127.0.0.1"}).run()
+    assert "IO loop" not in [thread.name for thread in set(threading.enumerate()) - before]
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
@@ -172,8 +175,10 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 
 
 def test_a_sweep_connects_once_for_all_its_values(dask, monkeypatch):
-    clients, connect = [], distributed.Client
-    monkeypatch.setattr(distributed, "Client", lambda **keys: clients.append(keys) or connect(**keys))
+    clients, connect = [], distributed.Client.__init__
+    monkeypatch.setattr(
+        distributed.Client, "__init__", lambda new, **keys: clients.append(keys) or connect(new, **keys)
+    )
     keys = {"inputs": {"x": NORMAL | {"size": 1}}, "method": "standard", "samples_per_level": 20, "p0": 0.2}
     arguments = lambda x: 0.5 - x.sum(), "inputs.x.size", [1, 2]
     assert (
