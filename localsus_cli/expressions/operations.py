@@ -6,7 +6,6 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from localsus_cli.arrays import Array, Indices
 
@@ -27,6 +26,12 @@ OPERATORS: dict[str, Operation] = {
 def _compare(comparison: np.ufunc, left: Array, right: Array) -> Array:
     # NaN is passed on: read as "false", it would silently pick a branch.
     return np.where(np.isnan(left) | np.isnan(right), np.nan, comparison(left, right))
+
+
+def _special(name: str, values: Array) -> Array:
+    from scipy import special  # here, since it would double the start of every worker
+
+    return getattr(special, name)(values)
 
 
 def _where(condition: Array, if_true: Array, if_false: Array) -> Array:
@@ -115,8 +120,8 @@ FUNCTIONS: dict[str, tuple[Operation, int | None]] = {
     "sign": (np.sign, 1),
     "floor": (np.floor, 1),
     "ceil": (np.ceil, 1),
-    "normcdf": (special.ndtr, 1),
-    "norminv": (special.ndtri, 1),
+    "normcdf": (partial(_special, "ndtr"), 1),
+    "norminv": (partial(_special, "ndtri"), 1),
     "interp": (interpolate, 3),
     "where": (_where, 3),
     "min": (partial(_elementwise, np.minimum), None),

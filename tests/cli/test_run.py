@@ -41,6 +41,14 @@ def test_standard_imports_no_torch(tmp_path):
     assert not modules & {"torch", "gpytorch", "matplotlib", "distributed", "scipy.stats"}
 
 
+@pytest.mark.parametrize("module", ["models.python.host", "workers.processes"])
+def test_a_worker_starts_without_scipy(module):
+    program = f"import sys, localsus_cli.{module}; print(*sys.modules)"
+    modules = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout.split()
+    assert "numpy" in modules
+    assert not {"scipy", "pydantic", "torch"} & set(modules)
+
+
 def test_version(tmp_path):
     assert localsus("--version", cwd=tmp_path).stdout == f"localsus {__version__}\n"
 
