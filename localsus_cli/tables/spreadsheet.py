@@ -1,12 +1,14 @@
-"""Reading a CSV file that has been through a spreadsheet."""
+"""The rows and cells of a file that has been through a spreadsheet."""
 
 import csv
-import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from decimal import Decimal
 
 from localsus_cli.tables.numbers import MINUS_SIGNS, parse_number
+
+Line = tuple[int, list[str]]  # a row's number as the spreadsheet shows it, and its cells
 
 _GROUPING = r"[ '\u00a0\u2009\u202f\u2019]"
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
@@ -14,18 +16,59 @@ _PLAIN = re.compile(r"-?[0-9]{1,20}(?:([.,])[0-9]+)?(?:[eE][+-]?[0-9]{1,2})?")
 _GROUPED = re.compile(
     rf"([+-]?[1-9][0-9]{{0,2}}({_GROUPING}|[.,])[0-9]{{3}}(?:\2[0-9]{{3}})*)((?!\2)[.,][0-9]*)?"
 )
+_LIMIT = re.compile(r"([<>≤≥])=?\s*(.+)|(.*[0-9])\s*\+")
+_MISSING = re.compile(r"|[-–—?]+|n\.?/?a\.?|#n/a|nan|null|none", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[0-9]+$|[A-Z/0]+[!?])|//")
+_LABEL = re.compile(r"([^0-9]*)[0-9][0-9.,]*(\s*%| [^\W\d]{3})?")
 
 
-def split_rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """Each row's number and cells. A space stands for any run of spaces and tabs."""
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A sheet, or a text as one delimiter splits it."""
+
+    delimiter: str  # empty for a sheet
+    lines: Callable[[], Iterator[Line]]
+
+
+def split_rows(text: str, delimiter: str) -> Iterator[Line]:
+    """A space stands for any run of spaces and tabs."""
+    lines: Iterator[str] = (match[0] for match in re.finditer(r".*\n|.+", text))
     if delimiter == " ":
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        lines = (" ".join(line.split()) + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for number, cells in enumerate(reader, start=1):
             yield number, [cell.strip() for cell in cells]
     except csv.Error as error:
         raise ValueError(f"Line {reader.line_num} is not CSV: {error}.") from None
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(_COMMENT.match(cells[0]))
+
+
+def split_limit(cell: str) -> tuple[str, str]:
+    """The side on which a censored value lies, and its limit: `<0.5`, `>2000`, or `2000+` for a survivor."""
+    if not (match := _LIMIT.fullmatch(cell)) or not readings(limit := match[2] or match[3]):
+        return "", cell
+    return "<" if match[1] in ("<", "≤") else ">", limit
+
+
+def is_number(cell: str) -> bool:
+    return bool(_PLAIN.fullmatch(cell) or readings(split_limit(cell)[1]))
+
+
+def is_missing(cell: str) -> bool:
+    return bool(_MISSING.fullmatch(cell))
+
+
+def label_form(cell: str) -> str:
+    """What the labels of one series share: `C1` and `C12b` give a9, a name gives a, and a number 9."""
+    if is_number(cell) or is_missing(cell):
+        return "9"
+    if not (match := _LABEL.match(cell)):
+        return "a"
+    return "a" * len(re.findall(r"[^\W\d_]+", match[1])) + "9" + "a" * bool(match[2])
 
 
 def readings(cell: str) -> dict[str, Decimal]:

@@ -18,7 +18,7 @@ from localsus_cli.evaluation.journal.format import Asker, PointKey
 from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.runs import Run
 from localsus_cli.files import write_atomically
-from localsus_cli.tables.columns import Row, find_layout
+from localsus_cli.tables.layout import Row, find_layout
 from localsus_cli.tables.spreadsheet import is_rounding_of, readings
 from localsus_cli.text import decode_text, quoted
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
 from localsus_cli.config.inputs.correlation import list_correlations
+from localsus_cli.config.inputs.data_files import notes_on_files
 from localsus_cli.config.inputs.distribution import make_field, make_law
 from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.keys import RANDOM_INPUT
@@ -30,6 +31,9 @@ from localsus_cli.inputs.variable import InputError, Labels, Variable
 def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
     """Raises `SettingError`."""
     slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
+    for name, entry in entries.items():
+        notes = notes_on_files(entry.data, entry.file, entry.field.points if entry.field else None)
+        slips += [f"{name} {note}" for note in notes]
     try:
         variables = _Builder(entries).variables()
         stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}

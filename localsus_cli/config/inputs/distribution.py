@@ -8,7 +8,14 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.config.fields import SettingError, to_number
-from localsus_cli.config.inputs.data_files import read_bins, read_data, read_points, read_states
+from localsus_cli.config.inputs.data_files import (
+    DataSettings,
+    Measurements,
+    read_bins,
+    read_data,
+    read_points,
+    read_states,
+)
 from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.keys import FieldSettings
 from localsus_cli.config.inputs.notation import TABLE_KEYS
@@ -49,12 +56,19 @@ def make_law(entry: InputSettings, values: Mapping[str, Any]) -> tuple[Marginal 
             return compound_marginal(_tabulated(entry, stated, truncation), compound), None
         sample = None
         if entry.data:
-            sample = Sample(*read_data(entry.data), family, tuple(sorted(stated.items())))
+            measured = _exact(entry.data)
+            sample = Sample(measured.values, measured.source, family, tuple(sorted(stated.items())))
             values = {key: values[key] for key in values.keys() - stated} | sample.fitted.parameters
         elif entry.quantiles:
             quantiles = {to_number(key): value for key, value in entry.quantiles.items()}
             values = {**values, **fit_quantiles(family, stated, quantiles)}
         return fixed_marginal(family, values), sample
+
+
+def _exact(data: DataSettings) -> Measurements:
+    if (measured := read_data(data)).below or measured.above:
+        raise ParameterError("Some values are censored, which this distribution can't use.", "data")
+    return measured
 
 
 def make_field(settings: FieldSettings, vectors: Mapping[str, list[float]]) -> RandomField:
@@ -114,7 +128,7 @@ def _columns(entry: InputSettings) -> tuple[list[float], list[float]]:
     if entry.file and sources == ["file"]:
         return read_states(entry.file) if is_discrete else read_bins(entry.file)
     if entry.data and sources in (["data"], ["edges", "data"]):
-        data, _ = read_data(entry.data)
+        data = _exact(entry.data).values
         check_enough(data)
         if is_discrete:
             return list(data), [1 / len(data)] * len(data)

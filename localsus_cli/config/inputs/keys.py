@@ -98,11 +98,24 @@ def _from_pair(value: object) -> object:
     return dict(zip(("lower", "upper"), value, strict=True)) if isinstance(value, list) else value
 
 
+def _read_mark(value: object) -> str:
+    if (mark := {"comma": ",", "point": "."}.get(str(value), value)) not in (",", "."):
+        raise ValueError('Write "," or ".", with the quotes.')
+    return str(mark)
+
+
+DecimalMark = Annotated[Literal[",", ".", "comma", "point"], BeforeValidator(_read_mark)]
+
+
 class PointsSettings(Sparse):
     file: ConfigPath | None = None
     """A CSV file with a row for each point."""
     columns: Texts | None = None
     """The headings of its coordinates. Default: every column of numbers but the points' own numbers."""
+    decimal: DecimalMark | None = None
+    """The file's decimal mark, where it leaves that in doubt."""
+    sheet: Text | None = None
+    """The workbook's sheet, if several hold such a table."""
     values: list[Annotated[list[Number], Field(min_length=1)]] | None = None
     input: Text | None = None
     """The name of a constant vector that holds the points."""

@@ -18,10 +18,10 @@ from localsus_cli.evaluation.journal.format import JOURNAL_FILE, MODEL_INPUTS, C
 from localsus_cli.evaluation.runs import Run, Signature
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.tables.columns import Columns, find_layout, read_columns
-from localsus_cli.text import decode_text, name_hint, quoted
+from localsus_cli.tables.columns import Columns, locate, read_columns
+from localsus_cli.tables.workbook import is_workbook
+from localsus_cli.text import name_hint, quoted
 
-_LINES_FOR_HEADINGS = 220
 _ROUNDED_FROM_DIGITS = 3  # inputs with fewer were chosen by hand, and are exact
 
 # A person or a server may run any model under the same fingerprint.
@@ -70,13 +70,13 @@ def _parse(
             )
             for name in returned
         },
+        notes=columns.notes,
     )
 
 
 def _vector_headings(data: bytes, needed: Sequence[str], returned: Sequence[str]) -> dict[str, list[str]]:
     """Empty for an output that is one number."""
-    head = "\n".join(decode_text(data).split("\n", _LINES_FOR_HEADINGS)[:_LINES_FOR_HEADINGS])
-    headings = find_layout(head.encode(), needed).headings if "[" in head else []
+    headings = locate(data, needed).headings if b"[" in data or is_workbook(data) else []
     vectors = {}
     for name in returned:
         matches = [re.match(rf"{name}\[([0-9]{{1,6}})\]", heading, re.IGNORECASE) for heading in headings]
@@ -190,6 +190,7 @@ def gather(
                 f"earlier_runs: {path}: No run there has a number for each of the model's inputs and for "
                 f"{', '.join(signature.returned)}. Put each number in a cell of its own, with no unit."
             )
+        gathered.warnings.extend(f"{path} {note}" for offer in offers or () for note in offer.notes)
         gathered.offers.extend(offer for offer in offers or () if len(offer.sound))
     return gathered
 

@@ -48,6 +48,7 @@ class RunSource:
     digits: Mapping[str, Digits] = field(default_factory=dict)  # of each input that was rounded
     output_digits: Mapping[str, Digits] = field(default_factory=dict)
     is_same_model: bool = False  # by its fingerprint
+    notes: Sequence[str] = ()  # on how a table was read; each follows its name
 
     @cached_property
     def physical(self) -> Array:
