@@ -8,10 +8,8 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.definition import Criteria
-from localsus_cli.errors import ModelError
+from localsus_cli.models.attempts import MAX_OUTPUTS, TooManyOutputs
 from localsus_cli.models.contract import Evaluation, Reply, judge
-
-MAX_OUTPUTS = 20_000  # numbers from one run
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +82,7 @@ class Signature:
 
 def refuse_too_many(run: Run) -> None:
     if (count := sum(map(np.size, run.outputs.values()))) > MAX_OUTPUTS:
-        raise ModelError(
-            f"The model returns {count:,} numbers a run, over the limit of {MAX_OUTPUTS:,}. Return only "
-            "those that can govern, or the worst of each stretch of a history."
-        )
+        raise TooManyOutputs(count)
 
 
 def physical_rows(runs: Sequence[Run], names: Sequence[str]) -> Array:

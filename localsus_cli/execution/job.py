@@ -21,6 +21,7 @@ from localsus_cli.execution.stored_answers import StoredAnswers, finished_result
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS, unread_keys
+from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.question import Question
 from localsus_cli.reports.files import write_reports
@@ -185,6 +186,7 @@ class Job:
             self.fingerprint = model.fingerprint() if model else manual_fingerprint(signature)
         earlier = gather(self.config.earlier_runs, self.inputs, signature, self.fingerprint, self._home)
         self.warnings += earlier.warnings + idle_key_warnings(self.config, signature.criteria)
+        self.warnings += model.warnings if isinstance(model, CommandModel) else ()
         return signature, earlier
 
     def _settle_for(self, journal: Journal, model: Model | None) -> None:

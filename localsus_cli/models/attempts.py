@@ -8,7 +8,21 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
+from localsus_cli.errors import ModelError
 from localsus_cli.models.contract import Evaluation, Gradients, Reply, judge
+
+MAX_OUTPUTS = 20_000  # numbers from one run
+
+
+class TooManyOutputs(ModelError):
+    """Raised as the numbers are read, so that millions never reach the journal."""
+
+    def __str__(self) -> str:
+        count = f"{self.args[0]:,} numbers a run," if self.args else "too many numbers a run,"
+        return (
+            f"The model returns {count} over the limit of {MAX_OUTPUTS:,}. Return only those that can "
+            "govern, or the worst of each stretch of a history."
+        )
 
 
 class RunFailed(Exception):

@@ -1,6 +1,8 @@
 """A model behind a UM-Bridge server. The `umbridge` package's own client has no timeout."""
 
 import json
+import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +16,9 @@ from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
 from localsus_cli.models.attempts import (
+    MAX_OUTPUTS,
     RunFailed,
+    TooManyOutputs,
     by_output,
     count_of,
     failure,
@@ -23,14 +27,15 @@ from localsus_cli.models.attempts import (
     with_retries,
 )
 from localsus_cli.models.contract import Model, Reply
-from localsus_cli.models.http import Token, Unreachable, request
-from localsus_cli.models.patience import Patience
+from localsus_cli.models.http import NoAnswer, Token, Unreachable, request
+from localsus_cli.models.patience import Patience, notice
 from localsus_cli.models.processes import Stopped, Supervisor
 from localsus_cli.text import quoted
 
 Route = Literal["Gradient", "ApplyJacobian"]
 
 SERVER_PATIENCE = Patience(60.0)
+QUIET_SECONDS = 5.0  # until the user hears that an answer is awaited
 
 _reached: set[str] = set()  # the servers that have answered this process
 
@@ -77,6 +82,32 @@ def ask(url: str, route: str, body: Any, key: str, timeout: float | None, token:
         raise
     _reached.add(url)
     return answer
+
+
+def ask_about_model(
+    url: str, route: str, body: Any, key: str, limit: float | None, token: Token | None
+) -> Any:
+    """A load balancer holds even these questions until a job has come through the cluster's queue."""
+    answered, start = threading.Event(), time.monotonic()
+
+    def say_so() -> None:
+        while not answered.wait(QUIET_SECONDS):
+            notice(
+                f"Waiting for the UM-Bridge server at {url} to answer /{route}, for "
+                f"{time.monotonic() - start:.0f} s so far. Its job may be in a queue. Ctrl-C stops.",
+                "queue",
+            )
+
+    threading.Thread(target=say_so, daemon=True).start()
+    try:
+        return ask(url, route, body, key, limit, token)
+    except NoAnswer:
+        raise ModelError(
+            f"The UM-Bridge server didn't answer /{route} within {limit:g} s. If its jobs queue for longer, "
+            "raise limit_state.try_again.patience."
+        ) from None
+    finally:
+        answered.set()
 
 
 @dataclass(frozen=True)
@@ -155,6 +186,8 @@ class UmbridgeModel(Model):
     def _to_outputs(self, vectors: Any) -> Outputs:
         is_nested = isinstance(vectors, list) and all(isinstance(vector, list) for vector in vectors)
         values: list[Any] = [value for vector in vectors for value in vector] if is_nested else [None]
+        if len(values) > MAX_OUTPUTS:
+            raise TooManyOutputs(len(values))
         lengths, count = self.lengths, count_of(self.responses, self.lengths)
         fits = all(type(value) in (int, float) for value in values)
         if self.by_vector and fits and (fits := len(vectors) == len(self.responses)):

@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from localsus_cli.analysis import analyse
 from localsus_cli.models.command.deck import TemplateError, parse_template
+from tests.programs import build
 
 NAMES = ["E", "σ_y", "x[0]", "x[1]", "é"]
 POINT = np.array([2.1e11, 1 / 3, -1.5, 2.0, 7.0])
@@ -66,6 +68,37 @@ def test_a_bare_width_is_filled_exactly_with_the_digits_that_fit(value, width):
 def test_a_value_that_does_not_fit_is_an_error(field):
     with pytest.raises(TemplateError, match="line 2: Can't fill"):
         fill(f"title\n{field}")
+
+
+@pytest.mark.parametrize(
+    ("value", "printed"),
+    [(-1.2449e-10, "-.124e-9"), (2.09738e11, "20974.e7"), (-2.0938e11, "-2094.e8"), (0.01234567, ".0123457")],
+)
+def test_a_narrow_field_gives_no_character_away(value, printed):
+    assert fill("{{E:8}}", [value]) == printed
+
+
+@pytest.mark.parametrize(
+    ("field", "doubts"),
+    [
+        ("{{-1.2449e-10*(1 + u/20):8}}", [False]),
+        ("{{-1.2449e-10*(1 + u/1000):8}}", [True]),
+        ("{{u/1e4:8.3f}}", [True]),
+        ("{{u:8}} {{210000 + 1e4*u:8}} {{u:.6e}} {{u:d}} {{2.5 + 0*u:.1f}}", []),
+    ],
+)
+def test_a_format_that_blurs_an_input_is_named(tmp_path, field, doubts):
+    (tmp_path / "deck").write_text(field)
+    model = build(tmp_path, command="cat deck", templates=["deck"])
+    assert [warning.casts_doubt for warning in model.warnings] == doubts
+
+
+def test_few_digits_reach_the_report(tmp_path):
+    (tmp_path / "deck").write_text("{{x:8}}")
+    model = {"command": "cat deck", "templates": ["deck"], "outputs": {"y": {}}, "g": "y + 1.3e-10"}
+    inputs = {"x": {"distribution": "normal", "mean": -1.2449e-10, "std": 1e-11}}
+    result = analyse({"limit_state": model, "inputs": inputs, "method": "monte-carlo", "max_calls": 10})
+    assert any("deck, line 1: {{x:8}} writes" in warning for warning in result.warnings)
 
 
 def test_a_solvers_limit_on_width_applies_to_every_field():

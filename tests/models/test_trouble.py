@@ -16,8 +16,9 @@ import pytest
 
 from localsus_cli.analysis import analyse
 from localsus_cli.config.fields import SettingError
+from localsus_cli.config.model import build as building
 from localsus_cli.errors import ModelError
-from localsus_cli.models import patience, processes
+from localsus_cli.models import patience, processes, umbridge
 from localsus_cli.models.python.function import CallableModel
 from tests.programs import build, evaluate, script, wait_until
 from tests.support import NORMAL
@@ -35,6 +36,8 @@ class Gateway(BaseHTTPRequestHandler):
         server = self.server
         if server.wanted and self.headers[server.wanted[0]] != server.wanted[1]:
             return self.answer(401, f"refused {self.headers[server.wanted[0]]}")
+        if self.path == server.held:
+            server.released.wait(30)
         if self.path in ANSWERS:
             return self.answer(200, json.dumps(ANSWERS[self.path]))
         trouble = server.troubles.pop(0) if server.troubles else None
@@ -60,6 +63,7 @@ class Gateway(BaseHTTPRequestHandler):
 def serving(host="127.0.0.1", port=0):
     with ThreadingHTTPServer((host, port), Gateway) as server:
         server.troubles, server.wanted, server.paid = [], None, 0
+        server.held, server.released = None, threading.Event()
         server.url = f"http://{host}:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
@@ -86,9 +90,18 @@ def protocol_error(kind, message="no"):
     return json.dumps({"error": {"type": kind, "message": message}})
 
 
+def thrown(what):
+    """As UM-Bridge's C++ server and its load balancer answer."""
+    return 500, "", {"EXCEPTION_WHAT": what}
+
+
+LOST = thrown("POST Evaluate failed with error type 'Read'")
+MISMATCH = "Input size mismatch! In input 0 model expected size 2 but got 1"
 CUT_SHORT = (200, '{"output": [[1', {"Content-Length": 99})
 PASSING = [*((status,) for status in (408, 429, 502, 503, 504)), "dies", CUT_SHORT, (200, "<html>Sign in")]
 LASTING = [(401,), (403,), (404,), (413,), (400, protocol_error("ModelNotFound")), (400, "<html>")]
+PASSING += [LOST, thrown("GET Info failed with error type 'Connection'")]
+LASTING += [thrown("Model server returned error of type ModelNotFound, message: no")]
 
 
 @pytest.mark.parametrize("trouble", PASSING, ids=str)
@@ -113,6 +126,53 @@ def test_a_server_that_stays_in_trouble_stops_the_analysis(server, pauses, tmp_p
 def test_the_models_own_failure_is_a_failed_run(server, tmp_path, trouble):
     server.troubles = [trouble]
     assert evaluate(build(tmp_path, umbridge=server.url), tmp_path).g is None
+
+
+@pytest.mark.parametrize(
+    "what",
+    ["negative Jacobian", "Response JSON could not be parsed. Response body: '500 Internal Server Error\\n'"],
+)
+def test_the_cause_in_a_header_is_shown(server, tmp_path, what):
+    server.troubles = [thrown(what)]
+    assert what[:40] in evaluate(build(tmp_path, umbridge=server.url), tmp_path).error
+
+
+def test_lost_jobs_are_no_failures(server, pauses, tmp_path):
+    keys = {"inputs": {"u": NORMAL}, "method": "standard", "samples_per_level": 50}
+    server.troubles = [None, None, LOST] * 20
+    served = analyse({"limit_state": {"umbridge": server.url, "on_error": "fail"}, "output": "a", **keys})
+    assert served.pf == analyse({"limit_state": {"expression": "2 - u"}, "output": "b", **keys}).pf
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        (400, protocol_error("InvalidInput", MISMATCH)),
+        thrown(f"Model server returned error of type InvalidInput, message: {MISMATCH}"),
+    ],
+)
+def test_a_size_mismatch_is_a_config_error(server, tmp_path, trouble):
+    server.troubles = [trouble]
+    with pytest.raises(ModelError, match="expected size 2 but got 1") as caught:
+        evaluate(build(tmp_path, umbridge=server.url, on_error="fail"), tmp_path)
+    assert caught.value.exit_code == 2
+
+
+def test_a_job_in_a_queue_is_waited_for_aloud(server, tmp_path, monkeypatch):
+    said, server.held = [], "/ModelInfo"
+    monkeypatch.setattr(umbridge, "QUIET_SECONDS", 0.2)
+    monkeypatch.setattr(building, "_LEAST_HANDSHAKE_SECONDS", 0.1)
+    with pytest.raises(SettingError, match=r"didn't answer /\w+ within 0.1 s.*try_again.patience"):
+        build(tmp_path, umbridge=server.url, try_again={"patience": 0})
+
+    def notice(text, topic):
+        said.append(text)
+        if "/ModelInfo" in text:
+            server.released.set()
+
+    monkeypatch.setattr(umbridge, "notice", notice)
+    assert evaluate(build(tmp_path, umbridge=server.url), tmp_path).g == 1
+    assert "may be in a queue" in said[-1]
 
 
 def test_retry_after_is_heeded(server, pauses, tmp_path):

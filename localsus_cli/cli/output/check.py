@@ -160,7 +160,7 @@ def _place(model: CommandModel, name: str, folder: Path) -> str:
 def _place_of_output(output: Output, folder: Path) -> str:
     if isinstance(output.reader, JsonKey):
         return f"{output.file.removeprefix('localsus.')}, key {output.reader.key}"
-    found = output.reader.find(folder / output.file)
+    found = output.find(folder / output.file)
     place = _line(output.file, line_number(folder / output.file, found.line, found.offset), found.text)
     return place.replace(", line", ", up to line", 1) if isinstance(found.value, list) else place
 
@@ -237,6 +237,8 @@ def _show_command(model: CommandModel, point: Array) -> None:
     for name, filled in model.deck.fill(point).items():
         section(f"{name}, filled in", _excerpt(model.deck.templates[name], filled))
     section("Command", shlex.join(model.arguments))
+    for warning in model.warnings:
+        warn(warning.text)
 
 
 def _excerpt(template: Template, filled: bytes) -> str:

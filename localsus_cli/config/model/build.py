@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,17 +21,18 @@ from localsus_cli.config.model.responses import (
 )
 from localsus_cli.errors import ModelError
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.attempts import RunFailed, count_of
+from localsus_cli.models.attempts import MAX_OUTPUTS, RunFailed, TooManyOutputs, count_of
 from localsus_cli.models.command.program import no_such
 from localsus_cli.models.contract import Model
 from localsus_cli.models.http import Token
 from localsus_cli.models.processes import Supervisor, available_cpus
 from localsus_cli.models.python.file import PythonModel
 from localsus_cli.models.sources import Source, local_modules
-from localsus_cli.models.umbridge import UmbridgeModel, ask, cheaper_route
+from localsus_cli.models.umbridge import UmbridgeModel, ask_about_model, cheaper_route
 from localsus_cli.text import name_hint, quoted
 
-_HANDSHAKE_SECONDS = 30
+_LEAST_HANDSHAKE_SECONDS = 30
+_INFO_SECONDS = 600  # no job is needed for that answer, so something else may be listening
 
 
 def build_program(settings: ProgramSettings, inputs: Inputs, workers: int) -> Model:
@@ -39,7 +41,12 @@ def build_program(settings: ProgramSettings, inputs: Inputs, workers: int) -> Mo
         return _build_python(settings, inputs.names, workers)
     if isinstance(settings, CommandSettings):
         median = inputs.to_physical(np.zeros(inputs.dimension))
-        return build_command(settings, inputs.names, median, _discrete_columns(inputs))
+        model = build_command(settings, inputs.names, median, _discrete_columns(inputs))
+        if not model.deck.templates:
+            return model
+        # One fixed sample, so that a warning doesn't come and go with the seed.
+        sample = inputs.to_physical(np.random.default_rng(0).standard_normal((16, inputs.dimension)))
+        return replace(model, warnings=tuple(model.deck.rounding_warnings(sample)))
     try:
         return _build_umbridge(settings, inputs.names)
     except (ModelError, RunFailed) as error:
@@ -76,7 +83,10 @@ def _build_umbridge(settings: UmbridgeSettings, names: Sequence[str]) -> Umbridg
     token = Token(settings.token_variable, settings.token_header) if settings.token_variable else None
 
     def learn(route: str, body: dict[str, Any] | None, key: str) -> Any:
-        question = partial(ask, url, route, body, key, _HANDSHAKE_SECONDS, token)
+        limit: float | None = _INFO_SECONDS if route == "Info" else None
+        if settings.try_again.patience is not None:
+            limit = max(settings.try_again.patience, _LEAST_HANDSHAKE_SECONDS)
+        question = partial(ask_about_model, url, route, body, key, limit, token)
         return patience_of(settings).wait_for(question, Supervisor(None))
 
     name = _choose_model(settings.model, learn("Info", None, "models"))
@@ -85,6 +95,8 @@ def _build_umbridge(settings: UmbridgeSettings, names: Sequence[str]) -> Umbridg
     question = {"name": name, "config": _as_json(settings.config)}
     input_sizes = learn("InputSizes", question, "inputSizes")
     output_sizes = learn("OutputSizes", question, "outputSizes")
+    if sum(output_sizes) > MAX_OUTPUTS:
+        raise TooManyOutputs(sum(output_sizes))
     given = given_columns(settings.model_inputs, names)
     if sum(input_sizes) != len(given or names):
         message = (

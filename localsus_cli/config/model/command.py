@@ -13,9 +13,11 @@ from localsus_cli.config.model.keys import CommandSettings, OutputSettings
 from localsus_cli.config.model.responses import checked_lengths, shared_keys
 from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Deck, Template, TemplateError, name_in_run, parse_template, walk
+from localsus_cli.models.command.logs import CALCULIX_GAVE_UP, NGSPICE_GAVE_UP, LogRules
 from localsus_cli.models.command.model import STDERR, STDIN, STDOUT, CommandModel, Output
 from localsus_cli.models.command.program import CommandLine, locate_command, no_such
 from localsus_cli.models.command.readers import EveryMatch, JsonKey, LastLine, LastMatch, Reader
+from localsus_cli.models.command.steps import Step
 from localsus_cli.models.command.table_reader import Column
 from localsus_cli.models.sources import Source
 from localsus_cli.text import name_hint, quoted
@@ -135,6 +137,7 @@ def build_command(
             raise SettingError(message, "limit_state", "g")
         outputs = {"g": _output(OutputSettings())}
     results = {output.file for output in outputs.values()} | ({dakota.RESULTS} if is_driver else set())
+    results |= set(settings.log.files)
     deck = build_deck(settings, names, results)
     try:
         deck.fill(median)
@@ -166,6 +169,7 @@ def build_command(
         lengths=checked_lengths(settings.lengths, responses),
         discrete=discrete,
         gradient=settings.gradient,
+        log=_log_rules(settings),
         homes=(settings.folder, *(source.path.parent for source in command.scripts)),
         check_exit_code=not is_driver if settings.check_exit_code is None else settings.check_exit_code,
         **shared,
@@ -203,4 +207,15 @@ def _output(settings: OutputSettings) -> Output:
         place = int(column) if re.fullmatch("[0-9]{1,9}", column) else column
         reader = Column(place, settings.row, settings.table)
     file = settings.file or "stdout"
-    return Output(_STREAMS.get(file, file), reader)
+    is_searched = settings.regex is not None or settings.column is not None
+    return Output(
+        _STREAMS.get(file, file), reader, Step(settings.step, settings.mode) if is_searched else None
+    )
+
+
+def _log_rules(settings: CommandSettings) -> LogRules:
+    log = settings.log
+    # Whoever ignores CalculiX's exit code wants its last increment, as for a collapse load.
+    known = NGSPICE_GAVE_UP + (() if settings.check_exit_code is False else CALCULIX_GAVE_UP)
+    files = tuple(_STREAMS.get(name, name) for name in log.files)
+    return LogRules(files, tuple(log.require), tuple(log.forbid or ()), () if log.forbid == [] else known)

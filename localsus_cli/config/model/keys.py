@@ -132,6 +132,10 @@ class OutputSettings(Section):
     """Which value of a column, or match of a regex, counts. With all, the output is a vector."""
     table: Text | None = None
     """For a column in a file of several tables: words from the title of the one that is meant."""
+    step: Annotated[Integer, Field(ge=1)] | None = None
+    """In the results of CalculiX or Abaqus: the only step to read, counted from 1."""
+    mode: Annotated[Integer, Field(ge=1)] | None = None
+    """There, the mode whose shape or eigenvalue is meant. Without it, no mode shape is read."""
 
     hints: ClassVar = {
         **dict.fromkeys(["stdout", "from", "source", "stream"], "Give 'file', or leave it out for stdout."),
@@ -139,11 +143,13 @@ class OutputSettings(Section):
         **dict.fromkeys(["reduce", "aggregate"], "Did you mean 'row'?"),
         **dict.fromkeys(["delimiter", "separator", "header"], "It is detected; remove the key."),
         "pattern": "Did you mean 'regex'?",
+        **dict.fromkeys(["set", "nset", "elset", "time"], "Give it in 'table', as in table: set TIP time 1"),
     }
 
     @model_serializer(mode="wrap")
     def _without_idle_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if (key, value) != ("table", None)}
+        idle = [(key, None) for key in ("table", "step", "mode")]
+        return {key: value for key, value in dump(self).items() if (key, value) not in idle}
 
     @field_validator("regex")
     @classmethod
@@ -167,9 +173,40 @@ class OutputSettings(Section):
             raise SettingError("A JSON list is read whole. Remove 'row'; g can take its max(...).", "row")
         if self.table is not None and (self.column is None or not self.table.strip()):
             raise SettingError("'table' needs words from a title, and a 'column'.", "table")
+        if (self.step or self.mode) and self.column is None and self.regex is None:
+            key = "step" if self.step else "mode"
+            raise SettingError(f"'{key}' needs a 'column' or a 'regex'.", key)
         if self.column is not None and re.fullmatch(r"0+|-[0-9]+", self.column):
             raise SettingError("Columns are counted from 1.", "column")
         return self
+
+
+class LogSettings(Section):
+    """What tells a sound run from a failed one. A pattern is plain text or a regex, in any case."""
+
+    require: Texts = Field(default_factory=list)
+    """Patterns that must each be in a log."""
+    forbid: Texts | None = None
+    """Patterns that must be in none. With [], not even the errors of ngspice and CalculiX fail a run."""
+    files: Texts = Field(default_factory=list)
+    """The logs. By default stdout, stderr, *.log and new files that the command names."""
+
+    hints: ClassVar = {
+        **dict.fromkeys(["must", "must_have", "contains", "success"], "Did you mean 'require'?"),
+        **dict.fromkeys(["must_not", "must_not_have", "error", "errors", "fail"], "Did you mean 'forbid'?"),
+    }
+
+    @field_validator("require", "forbid")
+    @classmethod
+    def _refuse_blank(cls, patterns: list[str] | None) -> list[str] | None:
+        if not all(map(str.strip, patterns or ())):
+            raise ValueError("An empty pattern would match every log.")
+        return patterns
+
+    @field_validator("files")
+    @classmethod
+    def _check_files(cls, names: list[str]) -> list[str]:
+        return list(map(_within_run, names))
 
 
 class TryAgainSettings(Section):
@@ -208,7 +245,7 @@ class _FailureSettings(CriteriaKeys):
     gradient: Boolean = False
     """Whether the model also gives the derivatives of its outputs by its inputs."""
 
-    rare: ClassVar = {"system", "model_inputs", "try_again", "lengths", "check_exit_code", "gradient"}
+    rare: ClassVar = {"system", "model_inputs", "try_again", "lengths", "check_exit_code", "gradient", "log"}
 
     @model_serializer(mode="wrap")
     def _without_idle_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -256,6 +293,8 @@ class CommandSettings(_FailureSettings):
     """The number of entries of each response that is a vector."""
     check_exit_code: Boolean | None = None
     """Whether an exit code other than 0 is a failed run. By default it is, except for a Dakota driver."""
+    log: LogSettings = Field(default_factory=LogSettings)
+    """Patterns that must, or must not, be in the solver's log for a run to count."""
     keep_folders: Boolean = False
     """Keep the folder of every run, not only of those that failed."""
 

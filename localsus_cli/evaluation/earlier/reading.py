@@ -190,7 +190,8 @@ def gather(
                 f"earlier_runs: {path}: No run there has a number for each of the model's inputs and for "
                 f"{', '.join(signature.returned)}. Put each number in a cell of its own, with no unit."
             )
-        gathered.warnings.extend(f"{path} {note}" for offer in offers or () for note in offer.notes)
+        notes = (note for offer in offers or () for note in offer.notes)
+        gathered.warnings.extend(Diagnostic("table-reading", f"{path} {note}") for note in notes)
         gathered.offers.extend(offer for offer in offers or () if len(offer.sound))
     return gathered
 

@@ -3,6 +3,9 @@
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
+
+from localsus_cli.text import quoted
 
 COMMENT_MARKS = "#%!"
 
@@ -23,8 +26,23 @@ _RUN_TOGETHER = re.compile(
 )
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?|[+-]?[0-9]{1,3}(?:,[0-9]{3})+\.[0-9]*")
 _VECTOR = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_NAMES_IN_TITLE = re.compile(r"\s\(([^()]*,[^()]*)\)\s+for\s")
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    number: int
+    text: str
+
+    def __str__(self) -> str:
+        return f"line {self.number}, {quoted(' '.join(self.text.split()), 120)}"
+
+
+@dataclass(frozen=True, slots=True)
+class Cell:
+    text: str
+    line: Line
+    doubt: str | None = None  # why it may be no value of the column; that matters only if it is used
 
 
 def is_numeric(cell: str) -> bool:
@@ -73,21 +91,12 @@ def split_numbers(text: str) -> list[str]:
 def header_readings(line: str) -> Iterator[list[str]]:
     """The lists of names that a line could be. The rows below it show which one holds."""
     line = line.lstrip(" ").lstrip(COMMENT_MARKS)
-    if names := names_in_title(line):
-        yield from (names, ["", *names])  # CalculiX doesn't name the column of the node
-        return
     yield from (_delimited(line, delimiter) for delimiter in ";,\t" if delimiter in line)
     yield re.split(r"\s{2,}|\t|\s*\|\s*", line.strip().strip("|").strip())
     words = [_without_open_brackets(word) for word in _words(line)]
     yield words
     # Abaqus heads a column for footnotes, which is mostly empty.
     yield [word for word in words if word != "FOOT-" and not _UNIT.fullmatch(word)]
-
-
-def names_in_title(line: str) -> list[str]:
-    """Those of CalculiX's `displacements (vx,vy,vz) for set TIP`."""
-    match = _NAMES_IN_TITLE.search(line)
-    return [name.strip() for name in match[1].split(",")] if match else []
 
 
 def has_width(cells: list[str], width: int) -> bool:

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from localsus_cli.arrays import Array, Outputs
-from localsus_cli.models.attempts import RunFailed, count_of, share_out
+from localsus_cli.models.attempts import MAX_OUTPUTS, RunFailed, TooManyOutputs, count_of, share_out
 from localsus_cli.models.command.readers import number_or_nan, read_whole
 from localsus_cli.text import quoted
 
@@ -22,6 +22,10 @@ RESULTS = "results.out"
 ENVIRONMENT = {"DAKOTA_PARAMETERS_FILE": PARAMETERS, "DAKOTA_RESULTS_FILE": RESULTS}
 COUNTER = ".eval_id"
 
+# A number, or what a driver prints in place of one.
+_NO_LABEL = re.compile(
+    r"[-+−]?(?:[.,]*[0-9][0-9.,*]*(?:[edq]?[-+]?[0-9.]*)*+|nan(?:\(.*\))?|inf(?:inity)?|\*+)", re.IGNORECASE
+)
 _LARGEST_INTEGER = 2**31 - 1
 _MOST_TRIES = 10_000
 
@@ -168,19 +172,22 @@ def _lengths_in(labels: list[str], responses: Sequence[str]) -> dict[str, int]:
 
 
 def _values_and_labels(text: str) -> tuple[list[tuple[float, int]], list[str]]:
+    """As for Dakota, line ends mean nothing, and any word after a value that is no number is its label."""
     values: list[tuple[float, int]] = []
     labels: list[str] = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        may_be_label = False
-        for word in line.split():
-            if word.startswith("["):  # gradients, which some drivers write unasked
-                return values, labels
-            if may_be_label and word[0] not in "+-.*0123456789" and word.lower() not in ("nan", "inf"):
-                labels.append(word)
-                may_be_label = False
-            elif (value := number_or_nan(word)) is None:
-                raise RunFailed(f"holds {quoted(word)}, which is not a finite number")
-            else:
-                values.append((value, number))
-                may_be_label = True
+    may_be_label, number, counted = False, 1, 0
+    for match in re.finditer(r"\S+", text):
+        if (word := match[0]).startswith("["):  # gradients, which some drivers write unasked
+            break
+        if may_be_label and not _NO_LABEL.fullmatch(word):
+            labels.append(word)
+            may_be_label = False
+        elif (value := number_or_nan(word)) is None:
+            raise RunFailed(f"holds {quoted(word)}, which is not a finite number")
+        elif len(values) == MAX_OUTPUTS:
+            raise TooManyOutputs
+        else:
+            number += text.count("\n", counted, counted := match.start())
+            values.append((value, number))
+            may_be_label = True
     return values, labels

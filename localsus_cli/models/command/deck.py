@@ -9,7 +9,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from localsus_cli.arrays import Array
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.expressions.expression import Expression, parse_expression
 from localsus_cli.expressions.grammar import name_key
 from localsus_cli.models.sources import Source
@@ -21,6 +24,11 @@ _FORMAT = re.compile(
 )
 _LINE_END = re.compile(r"\r\n?|\n")
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+_SIX_DIGITS, _FOUR_DIGITS = 5e-6, 5e-4  # as relative errors
+# Rounding errors, in standard deviations. A tenth of one may move P_F by half.
+_NOTICED_ROUNDING, _GRAVE_ROUNDING = 0.01, 0.1
+_MOST_FIELDS_TRIED = 200
 
 # A copy keeps the original safe from a solver that writes to its input. Larger files are linked.
 LARGEST_COPY_BYTES = 16 << 20
@@ -63,8 +71,23 @@ def _most_digits(value: float, sign: str, limit: int) -> str:
     for digits in range(17):
         forms.append(format(value, f"{sign}#.{digits + 1}g"))
         forms.append(re.sub(r"e\+?(-?)0*(?=[0-9])", r"e\1", format(value, f"{sign}#.{digits}e")))
-    fitting = [form for form in forms if len(form) <= limit] or [min(forms, key=len)]
-    return min(fitting, key=lambda form: abs(float(form) - value))
+
+    def nearest(forms: list[str]) -> str:
+        fitting = [form for form in forms if len(form) <= limit] or [min(forms, key=len)]
+        return min(fitting, key=lambda form: abs(float(form) - value))
+
+    if len(usual := nearest(forms)) <= limit and math.isclose(float(usual), value, rel_tol=_SIX_DIGITS):
+        return usual
+    return nearest([*forms, *(tight for form in forms for tight in _tighter(form))])
+
+
+def _tighter(form: str) -> Iterator[str]:
+    """Without the zero before the point, or with the point where the exponent is shortest."""
+    yield re.sub(r"^([-+ ]?)0\.(?=[0-9])", r"\1.", form)
+    if parts := re.fullmatch(r"([-+ ]?)([0-9])\.([0-9]*)e([-+]?[0-9]+)", form):
+        digits, exponent = parts[2] + parts[3], int(parts[4])
+        for place in (0, len(digits)):
+            yield f"{parts[1]}{digits[:place]}.{digits[place:]}e{exponent + 1 - place}"
 
 
 @dataclass(frozen=True)
@@ -80,6 +103,24 @@ class Field:
             return " ".join(self.format(float(value)) for value in values)
         except ValueError as error:
             raise TemplateError(f"line {self.line}: Can't fill {self.text}: {error}.") from None
+
+    def rounding(self, points: Array) -> tuple[float, str] | None:
+        """If the format blurs these values: by how many standard deviations, and an example."""
+        if not self.format.text or self.format.text.endswith("d"):  # whole numbers are asked for
+            return None
+        with np.errstate(all="ignore"):
+            values = points[:, self.value[-1]] if isinstance(self.value, range) else self.value(points)
+        try:
+            printed = [self.format(value) for value in values.tolist()]
+        except ValueError:  # the run that meets such a value says so
+            return None
+        errors = np.abs(np.array(printed, dtype=float) - values)
+        blur = math.hypot(*errors) / (math.hypot(*(values - values.mean() * bool(np.ptp(values)))) or 1)
+        is_short = self.format.text[-1].isdigit() and np.median(errors - _FOUR_DIGITS * np.abs(values)) > 0
+        if blur < _NOTICED_ROUNDING and not is_short:
+            return None
+        worst = errors.argmax()
+        return blur, f"line {self.line}: {self.text} writes {values[worst]:.7g} as {printed[worst].strip()}"
 
 
 @dataclass(frozen=True)
@@ -209,6 +250,22 @@ class Deck:
             except TemplateError as error:
                 raise TemplateError(f"{name}, {error} Change the field's format or width.") from None
         return filled
+
+    def rounding_warnings(self, points: Array) -> list[Diagnostic]:
+        """`points` are a sample of the inputs."""
+        warnings = []
+        for name, template in self.templates.items():
+            fields = list({each.text: each for each in reversed(template.fields)}.values())
+            tried = fields[:: len(fields) // _MOST_FIELDS_TRIED + 1]
+            if found := [rounding for each in tried if (rounding := each.rounding(points))]:
+                blur, example = max(found)
+                others = f", and {len(found) - 1} more fields have few digits" * (len(found) > 1)
+                text = (
+                    f"{name}, {example}{others}. The solver gets the rounded value. Widen the field, give "
+                    "it more digits, or change the units."
+                )
+                warnings.append(Diagnostic("few-digits", text, casts_doubt=blur > _GRAVE_ROUNDING))
+        return warnings
 
     def write(self, point: Array, folder: Path) -> None:
         filled = self.fill(point)

@@ -15,12 +15,15 @@ from pathlib import Path
 
 from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ModelError
-from localsus_cli.models.attempts import Killed, RunFailed, by_output, failure, given_part
+from localsus_cli.models.attempts import Killed, RunFailed, TooManyOutputs, by_output, failure, given_part
 from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Deck, TemplateError
+from localsus_cli.models.command.logs import LogRules
 from localsus_cli.models.command.program import CommandLine
-from localsus_cli.models.command.readers import Reader, last_lines, read_printed, windows_from_end
+from localsus_cli.models.command.readers import Found, Reader, last_lines, read_printed, windows_from_end
+from localsus_cli.models.command.steps import Step
 from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.patience import Patience, TryAgain, notice
 from localsus_cli.models.processes import Pinned, Supervisor, pin, users_environment
@@ -89,13 +92,17 @@ def end_of_logs(folder: Path) -> str:
 class Output:
     file: str
     reader: Reader
+    step: Step | None = None  # None if the reader takes the file as a whole
 
     def fingerprint(self) -> str:
-        keys = (f"{key}={value}" for key, value in vars(self.reader).items() if value is not None)
-        return " ".join([self.file, *keys])
+        keys = vars(self.reader) | ({"step": self.step.number, "mode": self.step.mode} if self.step else {})
+        return " ".join([self.file, *(f"{key}={value}" for key, value in keys.items() if value is not None)])
+
+    def find(self, path: Path) -> Found:
+        return self.step.find(self.reader, path) if self.step else self.reader.find(path)
 
     def read(self, name: str, path: Path) -> Outputs:
-        return {name: self.reader.find(path).value}
+        return {name: self.find(path).value}
 
 
 @dataclass(frozen=True)
@@ -120,6 +127,8 @@ class CommandModel(Model):
     check_exit_code: bool = True
     gradient: bool = False  # only of a Dakota driver
     patience: Patience = field(default_factory=Patience)
+    log: LogRules = field(default_factory=LogRules)
+    warnings: tuple[Diagnostic, ...] = ()  # on its deck
     vectorized = False
 
     @property
@@ -149,6 +158,7 @@ class CommandModel(Model):
             **({"printed responses": " ".join(self.printed)} if self.printed else {}),
             **({"lengths": json.dumps(self.lengths)} if self.lengths else {}),
             **({"stdin": self.stdin} if self.stdin else {}),
+            **self.log.fingerprint(),
         }
 
     def _attempt(self, point: Array, scratch: Path, supervisor: Supervisor, refused: list[Path]) -> Reply:
@@ -162,6 +172,9 @@ class CommandModel(Model):
             refuse_full_disk(folder)
         except TryAgain:
             refused.append(folder)
+            raise
+        except TooManyOutputs:
+            shutil.rmtree(folder, ignore_errors=True)
             raise
         except TemplateError as error:
             raise ModelError(str(error)) from None
@@ -193,6 +206,8 @@ class CommandModel(Model):
         is_busy = supervisor.code in self.patience.exit_codes
         if ending and (self.check_exit_code or is_busy or not supervisor.has_exited):
             reply = failure(f"The command {ending}.")
+        elif fault := self.log.fault(folder, self._logs(folder)):
+            reply = failure(fault)
         else:
             reply = self._read_outputs(folder)
             reply.faults[:0] = [f"The command {ending}."] if ending and reply.faults else []
@@ -205,10 +220,17 @@ class CommandModel(Model):
             notice(f"The driver {ending}; as under Dakota, its results count. {advice}", "exit code")
         return replace(reply, read_stdin=line.was_read)
 
+    def _logs(self, folder: Path) -> list[Path]:
+        """Also a file that the command names, as in ngspice -o out.txt, but no copy of one of the user's."""
+        named = re.findall(r"[^\s=<>;&|'\"]+", " ".join(self.command.words[1:]))
+        named += [output.file for output in self.outputs.values()]
+        files = [path for path in sorted(folder.iterdir()) if path.suffix == ".log" or path.name in named]
+        return [folder / STDOUT, folder / STDERR, *(path for path in files if path.name not in self.deck)]
+
     def _blame_others(self, folder: Path, cause: str, supervisor: Supervisor) -> None:
         if supervisor.code in self.patience.exit_codes:
             raise TryAgain(f"{cause}\nThe files of that run are in {folder}")
-        files = [dakota.RESULTS, *(output.file for output in self.outputs.values())]
+        files = [dakota.RESULTS, *self.log.files, *(output.file for output in self.outputs.values())]
         screen_logs(folder, files, supervisor.code, cause, self.patience)
         if supervisor.was_killed:
             refuse_full_disk(folder)

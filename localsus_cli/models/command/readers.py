@@ -2,15 +2,18 @@
 
 import json
 import math
+import mmap
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
 from localsus_cli.arrays import Outputs
-from localsus_cli.models.attempts import RunFailed, count_of, share_out
+from localsus_cli.models.attempts import MAX_OUTPUTS, RunFailed, TooManyOutputs, count_of, share_out
 from localsus_cli.models.command.cells import is_numeric, part_touching, run_together, split_numbers
 from localsus_cli.tables.numbers import parse_printed_number
 from localsus_cli.text import decode_text, name_hint, quoted
@@ -70,6 +73,10 @@ def _counts_words(regex: str) -> bool:
     return ".{" not in regex and bool(_WORDS.search(regex))
 
 
+class NotFound(RunFailed):
+    """The file has no such value, rather than a bad one."""
+
+
 @dataclass(frozen=True)
 class Found:
     """A value and its place. For a vector, the place is that of its last entry."""
@@ -112,7 +119,7 @@ class LastMatch(Reader):
             if last:
                 value = read_number(captured(last), "has as the last match")
                 return Found(value, text.count("\n", 0, position_of(last)) + 1, line_of(last), offset)
-        raise RunFailed(f"has no match for the regex '{self.regex}'")
+        raise NotFound(f"has no match for the regex '{self.regex}'")
 
 
 @dataclass(frozen=True)
@@ -125,7 +132,7 @@ class EveryMatch(Reader):
     def find(self, path: Path) -> Found:
         if found := choose_row(self._numbers(read_whole(path, f"'row: {self.row}'")), self.row):
             return found
-        raise RunFailed(f"has no match for the regex '{self.regex}'" if self.regex else "is empty")
+        raise NotFound(f"has no match for the regex '{self.regex}'" if self.regex else "is empty")
 
     def _numbers(self, text: str) -> Iterator[Found]:
         regex = self.regex or r"^(?![ \t]*#)(.*\S.*)"
@@ -133,7 +140,10 @@ class EveryMatch(Reader):
         for match in re.finditer(regex, text, re.MULTILINE):
             number += text.count("\n", counted, counted := position_of(match))
             line = line_of(match)
-            for word in split_numbers(captured(match)) or [""]:
+            numbers = captured(match)
+            if self.row == "all":
+                refuse_many_numbers(numbers)
+            for word in split_numbers(numbers) or [""]:
                 yield Found(read_number(word, f"has at line {number}, {quoted(line)},"), number, line)
 
 
@@ -145,6 +155,8 @@ class JsonKey(Reader):
         value = _load_json(read_whole(path, "JSON; use a regex"))
         whole = isinstance(value, dict) and self.key in value
         value = _follow(value, [self.key] if whole else re.findall(r"[^.\[\]]+", self.key))
+        if isinstance(value, list) and len(value) > MAX_OUTPUTS:
+            raise TooManyOutputs(len(value))
         if isinstance(value, list) and value:
             return Found([self._number(entry, f"{self.key}[{at}]") for at, entry in enumerate(value)])
         return Found(self._number(value, self.key))
@@ -162,6 +174,8 @@ def choose_row(rows: Iterator[Found], choice: RowChoice) -> Found | None:
     last, values = None, list[Any]()
     for last in rows:
         values.append(last.value)
+        if len(values) > MAX_OUTPUTS and choice == "all":
+            raise TooManyOutputs
     return replace(last, value=values) if last and choice == "all" else last
 
 
@@ -180,6 +194,24 @@ def line_number(path: Path, line: int, offset: int) -> int:
     with path.open("rb") as file:
         sizes = (min(WINDOW_BYTES, offset - at) for at in range(0, offset, WINDOW_BYTES))
         return line + sum(file.read(size).count(b"\n") for size in sizes)
+
+
+@contextmanager
+def mapped(path: Path) -> Iterator[mmap.mmap | bytes]:
+    """The bytes of a file of any size."""
+    if not path.stat().st_size:
+        yield b""
+        return
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        yield data
+
+
+def holds(path: Path, signs: Sequence[bytes]) -> bool:
+    """Whether any of a solver's phrases is in the file. A huge log is not searched, unlike its results."""
+    if path.stat().st_size > MAX_JSON_BYTES and path.suffix not in (".dat", ".frd"):
+        return False
+    with mapped(path) as data:
+        return any(data.find(sign) >= 0 for sign in signs)
 
 
 def read_whole(path: Path, purpose: str) -> str:
@@ -256,6 +288,7 @@ def _descend(value: Any, part: str) -> Any:
 def read_printed(path: Path, responses: Sequence[str], lengths: Mapping[str, int]) -> Outputs:
     """Raises `RunFailed` with a phrase that can follow the file's name."""
     line = last_line(path)[0]
+    refuse_many_numbers(line)
     wanted = count_of(responses, lengths)
     # With two responses, 1,5 can only be two numbers.
     if wanted == 2 and re.fullmatch(r"[^\s,]+,[^\s,]+", line):
@@ -271,6 +304,12 @@ def read_printed(path: Path, responses: Sequence[str], lengths: Mapping[str, int
         f"ends with the line {quoted(line)}, which has {len(values)} numbers, not {wanted}. "
         "Print a vector in [brackets], or give its size under 'lengths'"
     )
+
+
+def refuse_many_numbers(text: str) -> None:
+    """Before the time is spent on reading them."""
+    if any(islice(re.finditer(r"[0-9.][\s,;]", text), MAX_OUTPUTS, None)):
+        raise TooManyOutputs
 
 
 def number_or_nan(word: str) -> float | None:

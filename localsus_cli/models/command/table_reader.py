@@ -8,17 +8,28 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from localsus_cli.models.attempts import RunFailed
+from localsus_cli.models.command import calculix
 from localsus_cli.models.command.cells import (
     COMMENT_MARKS,
+    Cell,
+    Line,
     has_width,
     header_readings,
     is_numeric,
-    names_in_title,
     plain_row,
     run_together,
     split_row,
 )
-from localsus_cli.models.command.readers import MATCH_BYTES, Found, Reader, RowChoice, choose_row, read_number
+from localsus_cli.models.command.readers import (
+    MATCH_BYTES,
+    Found,
+    NotFound,
+    Reader,
+    RowChoice,
+    choose_row,
+    holds,
+    read_number,
+)
 from localsus_cli.text import quoted
 
 _SUMMARY = re.compile(
@@ -34,15 +45,6 @@ _SAY_WHICH = "Say which table is meant with 'table', the text of its title"
 _LONGEST_REMARK = 2  # lines of text between two rows of one table
 
 
-@dataclass(frozen=True, slots=True)
-class Line:
-    number: int
-    text: str
-
-    def __str__(self) -> str:
-        return f"line {self.number}, {quoted(' '.join(self.text.split()), 120)}"
-
-
 def is_summary(cells: list[str]) -> bool:
     """Such as `sum,3` or `AT NODE 7 8`."""
     words = [cell for cell in cells if cell and not is_numeric(cell)]
@@ -50,8 +52,9 @@ def is_summary(cells: list[str]) -> bool:
 
 
 def whole_words(text: str) -> re.Pattern[str]:
-    """So that SET TIP is not found in SET TIP2."""
-    return re.compile(r"(?<!\w)" + r"\s+".join(map(re.escape, text.split())) + r"(?!\w)")
+    """So that SET TIP is not found in SET TIP2, SET TIP-2 or SET TIP.2."""
+    words = r"\s+".join(map(re.escape, text.split()))
+    return re.compile(rf"(?<!\w)(?<!\w[-+/]){words}(?!\w|[-+./]\w)")
 
 
 def wording(line: Line) -> list[str]:
@@ -67,18 +70,8 @@ def could_head(line: Line, cells: list[str]) -> bool:
 
 
 def are_akin(line: Line, head: Line | None) -> bool:
-    """Two headers by one solver: they start with the same word, or both are titles that list names."""
-    if head is None:
-        return False
-    first, other = (re.findall(r"\w+", each.text)[:1] for each in (line, head))
-    return first == other or bool(names_in_title(line.text) and names_in_title(head.text))
-
-
-@dataclass(frozen=True, slots=True)
-class Cell:
-    text: str
-    line: Line
-    doubt: str | None = None  # why it may be no value of the column; that matters only if it is used
+    """Two headers by one solver start with the same word."""
+    return head is not None and re.findall(r"\w+", line.text)[:1] == re.findall(r"\w+", head.text)[:1]
 
 
 @dataclass(frozen=True)
@@ -212,7 +205,7 @@ class Scan:
     def _refuse_second_kind(self, head: Line | None) -> None:
         first = self._table.head if self._table else None
         is_other = first and head and wording(first) != wording(head) and not self._title
-        if is_other and head and (self._one_header or names_in_title(head.text)):
+        if is_other and self._one_header:
             raise RunFailed(f"has that column in two tables, at {first} and at {head}. {_SAY_WHICH}")
 
     def _is_row(self, line: Line, cells: list[str], delimiter: str | None) -> bool:
@@ -299,19 +292,24 @@ class Column(Reader):
         if found := choose_row(map(self._number, cells), self.row):
             return found
         below = f" below a line with {quoted(self.table)}" if self.table else ""
-        raise RunFailed(f"has no row of numbers with a column {quoted(self.column)}{below}{self._hint(path)}")
+        raise NotFound(f"has no row of numbers with a column {quoted(self.column)}{below}{self._hint(path)}")
 
     def _hint(self, path: Path) -> str:
         """ngspice, for one, prints V(out) as v(out)."""
         wanted = str(self.column)
         lines = (line.text for line in _lines(path) if wanted.casefold() in line.text.casefold())
         for names in (names for line in lines for names in header_readings(line)):
-            for name in names:
+            for name in (name for cell in names for name in (cell, *re.split(r"[(,)]", cell))):
                 if name != wanted and name.casefold() == wanted.casefold():
                     return f". Did you mean {quoted(name)}?"
         return ""
 
     def _cells(self, path: Path) -> Iterator[Cell]:
+        if holds(path, calculix.SIGNS) and (
+            cells := calculix.column_cells(_lines(path), self.column, self.table, self.row)
+        ):
+            yield from cells
+            return
         # Without a header, a title such as "Step 2" looks like a row with a label. So those come second.
         for labelled in [True] if isinstance(self.column, str) else [False, True]:
             cell = None

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.models.attempts import Killed, RunFailed, by_output
+from localsus_cli.models.attempts import MAX_OUTPUTS, Killed, RunFailed, TooManyOutputs, by_output
 from localsus_cli.models.contract import Evaluation, Reply, judge
 from localsus_cli.text import name_hint
 
@@ -116,6 +116,8 @@ def _number_or_vector(returned: Any) -> float | list[float]:
     values = real_array(returned)
     if values.squeeze().ndim > 1:
         raise RunFailed(f"shape {values.shape}; expected a number or a 1-D array.")
+    if values.size > MAX_OUTPUTS:
+        raise TooManyOutputs(values.size)
     return values.ravel().tolist() if values.ndim else float(values)
 
 

@@ -89,7 +89,7 @@ class _Host:
             raise
 
     def ask(self, question: tuple[object, ...] | None, supervisor: Supervisor) -> list[Reply]:
-        answer: list[Reply] | RunFailed | None = None
+        answer: list[Reply] | Exception | None = None
         with supervisor.watching(self.process):
             try:
                 if question:
@@ -100,7 +100,7 @@ class _Host:
         if answer is None:
             cause = f"The Python model {supervisor.cause_of_end(self.process)}."
             raise Killed(cause) if supervisor.was_killed else RunFailed(cause)
-        if isinstance(answer, RunFailed):
+        if isinstance(answer, Exception):
             raise answer
         return answer
 

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from localsus_cli.models.attempts import RunFailed
+from localsus_cli.models.attempts import RunFailed, TooManyOutputs
 from localsus_cli.models.processes import Pinned, pin
 from localsus_cli.models.python.calling import call_for_replies, check_signature, describe_exception
 from localsus_cli.text import name_hint
@@ -30,7 +30,7 @@ def _serve(connection: Connection, path: Path, name: str, pinned: Pinned) -> Non
         question = connection.recv()
         try:
             connection.send(call_for_replies(function, *question))
-        except RunFailed as error:
+        except (RunFailed, TooManyOutputs) as error:
             connection.send(error)
 
 
