@@ -103,9 +103,13 @@ def columns_of(
     places = {name: layout.place(name) for name in names}
     lines, comments = _filled_lines(layout, list(places.values()))
     lines, text = _without_text_at_ends(lines, list(places.values()))
+    if len(places) == 1 and lines and _numbers_the_columns(lines[0][1]):
+        comments.append(lines.pop(0))
     body = find_body(lines, list(places.values()), any(layout.headings))
     lines, more_text = _without_text_at_ends(body.lines, list(places.values()))
     _refuse_misfits(lines, layout, places)
+    # Text right below the last value may stand for one, as 'broken' does.
+    comments += [line for line in text if lines and line[0] == lines[-1][0] + 1 and not _lacks(line, places)]
     notes = _notes(body.summaries, comments, body.suspects)
     marks_of_table = cache(lambda: _marks([readings(cell) for _, cells in lines for cell in cells]))
     written = {}
@@ -129,7 +133,7 @@ def columns_of(
             _decide(cell, found, marks, bool(decimal), allow_text, f"Row {number}: {name}")
             for (number, _), cell, found in zip(lines, cells, possible, strict=True)
         ]
-    unread = sorted(number for number, _ in [*comments, *text, *more_text])
+    unread = sorted({number for number, _ in [*comments, *text, *more_text]})
     return Columns(lines, written, [number for number, _ in body.summaries], unread, notes)
 
 
@@ -146,7 +150,7 @@ def _notes(summaries: list[Line], comments: list[Line], suspects: list[Line]) ->
     sentences = (
         (summaries, "is read without {}, taken for a summary of the other rows."),
         (comments, "is read without {}, taken for a comment."),
-        (suspects, "is read with {} among the data. If that is a summary, delete it."),
+        (suspects, "is read with {} among the data. If that is no measurement, delete it."),
     )
     return [sentence.format(listed(lines)) for lines, sentence in sentences if lines]
 
@@ -164,6 +168,16 @@ def _filled_lines(layout: Layout, places: list[int]) -> tuple[list[Line], list[L
         ):
             lines.append(line)
     return lines, comments
+
+
+def _lacks(line: Line, places: dict[str, int]) -> bool:
+    return all(is_missing(line[1][place]) for place in places.values())
+
+
+def _numbers_the_columns(cells: list[str]) -> bool:
+    """As printed forms do, under their headings."""
+    numbers = [cell.strip("()[]") for cell in cells]
+    return numbers == [str(place + 1) for place in range(len(cells))] and (len(cells) > 2 or numbers != cells)
 
 
 def _repeats(cell: str, heading: str) -> bool:
@@ -228,7 +242,10 @@ def _decide(
     if not found:
         if allow_text or is_missing(cell):
             return None
-        raise ValueError(f"{where} is {quoted(cell)}. Write a number with no unit, or leave the cell empty.")
+        fix = "Write a number with no unit, or leave the cell empty."
+        if cell.startswith("="):
+            fix = "No value was saved for that formula. Open the file in a spreadsheet, and save it again."
+        raise ValueError(f"{where} is {quoted(cell)}. {fix}")
     own = next(iter(found))
     if len(found) == 1 or marks == {own}:
         return found[own]

@@ -222,7 +222,7 @@ def _distance_to_numbers(layout: Layout, rows: list[Line], known: Sequence[str])
 def _by_numbers(tops: dict[Grid, list[Line]], decimal: str | None = None) -> Layout:
     headless: dict[str, tuple[float, Layout]] = {}
     for grid, rows in tops.items():
-        data = [line for line in rows if _is_data(line[1])]
+        data = _without_particulars(rows)
         wide = sum(len(cells) > 1 for _, cells in data) > len(data) / 2
         if not data or not (wide or grid.delimiter in (_UNSPLIT, "")):
             continue
@@ -248,21 +248,34 @@ def _by_numbers(tops: dict[Grid, list[Line]], decimal: str | None = None) -> Lay
     return headless[best][1]
 
 
+def _without_particulars(rows: list[Line]) -> list[Line]:
+    """The rows of data, but those such as `Project,4711` above the first row of headings."""
+    data = [line for line in rows if _is_data(line[1])]
+    for number, cells in rows:
+        names = [cell for cell in cells if cell]
+        if len(names) > 1 and not is_comment(cells) and not any(map(may_be_a_value, names)):
+            above = [next(filter(None, row)) for place, row in data if place < number]
+            are_keys = all(label_form(key) == "a" for key in above) and len(set(above)) == len(above)
+            below = data[len(above) :]
+            if are_keys and len(above) < len(below) and _filled_width(below[0][1]) <= len(cells):
+                return below
+            if above:
+                break
+    return data
+
+
 def _filled_width(cells: list[str]) -> int:
     return max(place for place, cell in enumerate(cells, start=1) if cell)
 
 
 def _could_head(cells: list[str], row: list[str], grid: Grid) -> bool:
-    if grid.delimiter:
-        return len(cells) == len(row) <= 2 * sum(map(bool, cells))
-    return sum(map(bool, row)) <= 2 * sum(
-        bool(above and below) for above, below in zip(cells, row, strict=False)
-    )
+    headed = sum(bool(above and below) for above, below in zip(cells, row, strict=False))
+    return sum(map(bool, row)) <= 2 * headed and (len(cells) == len(row) or not grid.delimiter)
 
 
 def may_be_a_value(cell: str) -> bool:
     """Unlike a heading or a unit, such as N/mm2 or 1/s."""
-    return bool(re.search(r"(?<![\w^/])(?<!\w-)(?!1/)\d|^#[A-Z]|^[+-]?(?i:inf)(?:inity)?$", cell))
+    return bool(re.search(r"(?<![\w^/])(?<!\w-)(?!1/)\d|^#[A-Z]|^=\S*\w|^[+-]?(?i:inf)(?:inity)?$", cell))
 
 
 def _may_be_headings(cells: list[str]) -> bool:

@@ -19,7 +19,7 @@ _GROUPED = re.compile(
 _LIMIT = re.compile(r"([<>≤≥])=?\s*(.+)|(.*[0-9])\s*\+")
 _MISSING = re.compile(r"|[-–—?]+|n\.?/?a\.?|#n/a|nan|null|none", re.IGNORECASE)
 _COMMENT = re.compile(r"#(?!N/A|[0-9]+$|[A-Z/0]+[!?])|//")
-_LABEL = re.compile(r"([^0-9]*)[0-9][0-9.,]*(\s*%| [^\W\d]{3})?")
+_LABEL = re.compile(r"([^0-9]*)[0-9][0-9.,]*(?:\s*(%)|\s*([^\W\d_]{2})|([-–/][0-9]{4}$))?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +62,15 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def label_form(cell: str) -> str:
+def label_form(cell: str, keeps_words: bool = False) -> str:
     """What the labels of one series share: `C1` and `C12b` give a9, a name gives a, and a number 9."""
-    if is_number(cell) or is_missing(cell):
+    if (is_number(cell) and not cell.endswith("%")) or is_missing(cell):
         return "9"
     if not (match := _LABEL.match(cell)):
-        return "a"
-    return "a" * len(re.findall(r"[^\W\d_]+", match[1])) + "9" + "a" * bool(match[2])
+        return cell if keeps_words else "a"
+    words = re.findall(r"[^\W\d_]+", match[1].casefold())
+    start = " ".join(words) if keeps_words else "a" * len(words)
+    return start + "9" + (match[2] or ("a" if match[3] else "-9" if match[4] and not words else ""))
 
 
 def readings(cell: str) -> dict[str, Decimal]:

@@ -1,6 +1,6 @@
 """Tells a table's body from the rows that sum it up. Raises `ValueError` where a row may be either.
 
-Four signs count: a row stands apart, its label has another form than the others, its numbers can be computed
+Four signs count: a row stands apart, its label breaks the series of the others, its numbers can be computed
 from theirs, or its label is a statistic's name. No sign is enough alone to leave a row out.
 """
 
@@ -18,10 +18,12 @@ from localsus_cli.text import quoted
 
 _LONGEST_SUMMARY = 16  # rows
 _LARGEST_GROUP = 200  # rows that a summary in mid table is compared with
+_MOSTLY = 0.7  # leaves room for a subtotal after every third row
 _FAR = 4  # standard deviations
+_TOTALS = ("mean", "sum")
 _STATISTIC = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|count|cov|variance|"
-    r"min(imum)?|max(imum)?|sd|std?\.? ?(dev)?\.?|standard deviation)( value)?( ?[(\[].*)?:?",
+    r"(\S+ )?((sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|count|cov|variance|"
+    r"min(imum)?|max(imum)?|sd|std?\.? ?(dev)?\.?|standard deviation)( \S+)?( ?[(\[].*)?:?",
     re.IGNORECASE,
 )
 
@@ -30,7 +32,7 @@ _STATISTIC = re.compile(
 class Body:
     lines: list[Line] = field(default_factory=list)
     summaries: list[Line] = field(default_factory=list)
-    suspects: list[Line] = field(default_factory=list)  # among the lines, but labelled like a summary
+    suspects: list[Line] = field(default_factory=list)  # among the lines, with one sign of a summary
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,16 @@ class _Arithmetic:
     """How the numbers of some rows follow from those of the body."""
 
     statistics: list[str | None]  # the one that each row is
-    is_striking: bool  # one is a statistic and lies far from the body, as a sum does
-    is_far: bool
+    far: list[bool]  # whether each lies far from the body
 
     @property
     def holds(self) -> bool:
         return 2 * sum(map(bool, self.statistics)) >= len(self.statistics)
 
     @property
-    def is_proof(self) -> bool:
-        return self.is_striking or (self.holds and len(set(self.statistics) - {None}) > 1)
+    def is_striking(self) -> bool:
+        """A chance match would lie among the data."""
+        return any(map(all, zip(self.statistics, self.far, strict=True)))
 
 
 def label_of(cells: list[str]) -> str:
@@ -64,107 +66,126 @@ def find_body(lines: list[Line], places: Sequence[int], has_headings: bool) -> B
 class _Table:
     def __init__(self, lines: list[Line], places: Sequence[int], has_headings: bool) -> None:
         self._lines, self._places, self._has_headings = lines, places, has_headings
-        forms = [_form(cells) for _, cells in lines]
-        valued = [
-            form
-            for form, (_, cells) in zip(forms, lines, strict=True)
-            if any(is_number(cells[p]) for p in places)
-        ] or forms
-        ((usual, _),) = Counter(valued[: len(valued) // 2 + 1]).most_common(1)
-        self._forms, self._is_odd = forms, [form != usual for form in forms]
-        # Among names, or with no labels at all, a summary looks like any other row.
-        self._has_serials = usual[1] != "a" and usual[0] not in places
-        self._is_named = [bool(_STATISTIC.fullmatch(label_of(cells))) for _, cells in lines]
+        first = min(places)
+        columns = [[cells[place] for _, cells in lines] for place in range(first + 1)]
+        if not first and 1 not in places:  # the labels may stand on the right
+            columns.append([[*cells, ""][1] for _, cells in lines])
+        self._forms = next(filter(None, map(_serial_forms, columns[:first])), None)
+        # Among names, or with no labels at all, a summary looks much like any other row.
+        self._stands_out = _odd_serials(self._forms) if self._forms else _odd_names(columns[0])
+        self._is_named = list(map(any, zip(*map(_names_statistic, columns), strict=True)))
         steps = np.diff([number for number, _ in lines])
         self._is_apart = [False, *(steps > np.median(steps)).tolist(), True]
         self._numbers: dict[int, Array] = {}
         self._kept: list[int] = []
         self._group = 0  # where in `_kept` the rows since the last gap or summary start
+        self._suspects: set[int] = set()
+        self._odd_data = 0
 
     def body(self) -> Body:
-        body, start = Body(), 0
-        while start < len(self._lines):
-            rows = self._labelled_from(start)
-            if summary := self._to_end_of_block(start) or (rows if rows and self._is_summary(rows) else None):
-                body.summaries += [self._lines[row] for row in summary]
-                self._group, start = len(self._kept), summary.stop
-                continue
-            self._group = len(self._kept) if self._is_apart[start] else self._group
-            self._kept += rows or [start]
-            body.suspects += [self._lines[row] for row in rows if self._is_named[row]]
-            start = self._kept[-1] + 1
-        body.lines = [self._lines[row] for row in self._kept]
-        return body
+        summaries, row = [], 0
+        while row < len(self._lines):
+            if summary := (self._at_end_of_block(row) or self._within_block(row)) if row else self._at_top():
+                summaries += self._lines[row : summary.stop]
+                self._group, row = len(self._kept), summary.stop
+            else:
+                self._group = len(self._kept) if self._is_apart[row] else self._group
+                self._kept.append(row)
+                self._odd_data += self._stands_out[row]
+                row += 1
+        suspects = [self._lines[row] for row in self._kept if row in self._suspects or self._is_named[row]]
+        return Body([self._lines[row] for row in self._kept], summaries, suspects)
 
-    def _labelled_from(self, start: int) -> range:
-        """The rows from here on whose labels stand out."""
+    def _is_odd(self, row: int) -> bool:
+        """That says nothing where the data themselves have such labels."""
+        return self._stands_out[row] and self._odd_data < 2
+
+    def _is_marked(self, row: int) -> bool:
+        return self._is_odd(row) or self._is_named[row]
+
+    def _marked_from(self, start: int) -> range:
         stop = start
-        while stop < len(self._lines) and (self._is_odd[stop] or self._is_named[stop]):
+        while stop < min(len(self._lines), start + _LONGEST_SUMMARY) and self._is_marked(stop):
             stop += 1
         return range(start, stop)
 
-    def _to_end_of_block(self, start: int) -> range | None:
-        """A summary that only its numbers give away."""
-        is_last = len(self._lines) - start <= _LONGEST_SUMMARY
-        is_marked = self._is_apart[start] or self._is_named[start]
-        if self._has_serials and not self._is_apart[start]:
+    def _at_top(self) -> range | None:
+        rows = self._marked_from(0)
+        if not rows or len(self._lines) - rows.stop < 3 or any(self._stands_out[rows.stop :][:3]):
             return None
-        ends = self._is_apart[start + 1 : start + _LONGEST_SUMMARY + 1] if is_last or is_marked else []
-        if True not in ends or len(self._kept) < 3:
-            return None
-        rows = range(start, start + ends.index(True) + 1)
-        if self._has_serials and any(self._is_odd[row] for row in rows):
-            return None
-        found = self._arithmetic(rows)
-        is_labelled = all(not is_number(label_of(self._lines[row][1])) for row in rows)
-        if found.statistics[0] and found.is_proof and is_marked and is_labelled and not self._has_serials:
+        found = self._against(rows, [row for row in range(len(self._lines)) if not self._is_marked(row)])
+        is_apart = self._is_apart[rows.stop]
+        if (found.holds and found.statistics[0]) or (is_apart and all(self._is_named[row] for row in rows)):
             return rows
-        if self._is_odd[start] or self._is_named[start]:
-            return None
-        is_foot = self._is_apart[start] and rows.stop == len(self._lines) and 2 * len(rows) < len(self._kept)
-        if (found.statistics[0] and found.is_striking and is_last) or (is_foot and found.is_proof):
-            raise self._doubt(start, f"the {found.statistics[0] or 'summary'} of the rows above")
-        if is_foot and not self._has_serials and ((found.is_far and is_labelled) or all(found.statistics)):
-            raise self._doubt(start, "a summary of the rows above")
+        if len(self._places) == 1 and self._forms and (is_apart or not self._has_headings):
+            raise self._doubt(0, "a title or a summary" if is_apart else "a heading")
         return None
 
-    def _is_summary(self, rows: range) -> bool:
-        if len(rows) > _LONGEST_SUMMARY or len(rows) == len(self._lines):
-            return False
-        is_named = any(self._is_named[row] for row in rows)
-        is_odd, is_apart = any(self._is_odd[row] for row in rows), self._is_apart[rows.start]
-        is_last, ends_block = rows.stop == len(self._lines), self._is_apart[rows.stop]
+    def _within_block(self, start: int) -> range | None:
+        """A subtotal. A tie with the largest value so far would mean nothing."""
+        if not (rows := self._marked_from(start)) or not (self._forms or self._is_named[start]):
+            return None
+        statistics = self._arithmetic(rows).statistics
+        if not set(statistics).intersection(_TOTALS) or not statistics[0]:
+            return None
+        return rows[: [*statistics, None].index(None)]
+
+    def _at_end_of_block(self, start: int) -> range | None:
+        ends = self._is_apart[start + 1 : start + _LONGEST_SUMMARY + 1]
+        if True not in ends or len(self._kept) < 2:
+            return None
+        rows = range(start, start + ends.index(True) + 1)
+        is_apart, is_last = self._is_apart[start], rows.stop == len(self._lines)
+        if not (self._is_marked(start) or is_last):
+            return None
+        is_short = 2 * len(rows) < len(self._kept)
+        if self._forms and any(self._forms[row] == self._forms[self._kept[-1]] for row in rows):
+            if (
+                is_apart
+                and is_last
+                and is_short
+                and len(self._places) == 1
+                and all(self._arithmetic(rows).far)
+            ):
+                raise self._doubt(start, "the start of another table")
+            return None
         found = self._arithmetic(rows)
-        if found.is_striking:
-            return True
-        labels = [label_of(self._lines[row][1]) for row in rows]
-        is_series = (
-            len(rows) > 2 and len({self._forms[row] for row in rows}) == 1 and self._forms[rows[0]][1] != "a"
-        )
-        if not is_named and (is_series or len(set(labels)) < len(labels)):
-            return False
-        is_regular = not any(self._is_odd[row] for row in self._kept[-_LARGEST_GROUP:])
-        if not ends_block:  # a tie with the largest value so far means nothing
-            is_subtotal = found.statistics[0] in ("mean", "sum") or (not rows.start and found.holds)
-            if (is_named or is_regular) and (found.is_proof or is_subtotal):
-                return True
-            if not rows.start and not self._has_headings and self._has_serials:
-                raise self._doubt(0, "a heading")
-            return False
-        if is_named and (is_odd or is_apart or found.holds):
-            return True
-        if not (is_named or is_regular):
-            return False
-        has_numbers = any(is_number(self._lines[row][1][place]) for row in rows for place in self._places)
-        if (found.holds and not is_number(labels[0])) or (is_apart and not has_numbers):
-            return True
+        if self._is_summary(rows, found):
+            return rows
         # A run or a point fills every column. A single value may be anything.
         is_whole = len(self._places) > 1 and all(
             is_number(self._lines[row][1][place]) for row in rows for place in self._places
         )
-        if has_numbers and (is_named or found.holds or ((is_apart or is_last) and not is_whole)):
-            raise self._doubt(rows.start, "a summary of the rows above")
-        return False
+        is_foot = is_apart and is_last and (is_short or found.holds) and not is_whole
+        is_odd = self._is_odd(start) and (is_last or is_apart) and not is_whole
+        is_named = is_last and self._is_named[start] and all(map(self._is_marked, rows))
+        is_computed = found.statistics[0] and (found.is_striking or (is_foot and found.holds))
+        if (is_odd and self._forms) or is_named or is_computed or (is_foot and all(found.far)):
+            what = f"the {found.statistics[0]}" if found.statistics[0] else "a summary"
+            raise self._doubt(start, f"{what} of the rows above")
+        # Among rounded values, a few rows may well be the mean, the median and the largest.
+        is_rare = bool({"standard deviation", "count"}.intersection(found.statistics)) and found.holds
+        if is_foot or is_odd or (found.statistics[0] and is_rare) or found.statistics in (["mean"], ["sum"]):
+            self._suspects.update(rows)
+        return None
+
+    def _is_summary(self, rows: range, found: _Arithmetic) -> bool:
+        start = rows.start
+        is_apart, is_odd = self._is_apart[start], self._is_odd(start)
+        if not any(is_number(self._lines[row][1][place]) for row in rows for place in self._places):
+            return is_apart or self._is_named[start]
+        shares = [name or self._is_named[row] for row, name in zip(rows, found.statistics, strict=True)]
+        if not (shares[0] or (is_apart and is_odd)):
+            return False
+        if not (is_odd and self._forms) and 2 * sum(map(bool, shares)) < len(rows):
+            return False
+        if any(self._is_named[row] for row in rows) and self._is_marked(start):
+            # Only its being computed tells a last row named Max from the specimens before it.
+            has_more = is_apart or is_odd or sum(self._is_named[row] for row in rows) > 1
+            return has_more or (found.holds and (len(rows) == 1 or found.statistics[0] in _TOTALS))
+        if is_odd and self._forms:
+            return found.holds or found.is_striking
+        return (is_apart or is_odd) and found.statistics[0] in _TOTALS and found.is_striking
 
     def _doubt(self, row: int, what: str) -> ValueError:
         number, cells = self._lines[row]
@@ -175,34 +196,28 @@ class _Table:
         )
 
     def _arithmetic(self, rows: range) -> _Arithmetic:
-        """Against the group just above, or the whole body for rows at either end of the table."""
-        bases = [self._kept[self._group :]] if len(self._kept) - self._group <= _LARGEST_GROUP else []
-        if len(self._lines) - rows.stop <= _LONGEST_SUMMARY and (self._group or not bases):
-            bases.append(self._kept)
-        if not rows.start:
-            bases = [[row for row in range(rows.stop, len(self._lines)) if not self._is_odd[row]]]
-        found = [self._against(rows, base) for base in bases]
-        nothing = _Arithmetic([None] * len(rows), False, False)
-        return max(found, key=lambda each: sum(map(bool, each.statistics)), default=nothing)
+        """Against the group just above, or the whole body for rows near the end of the table."""
+        bases = [self._kept] if len(self._lines) - rows.stop <= _LONGEST_SUMMARY else []
+        if len(self._kept) - self._group <= _LARGEST_GROUP and (self._group or not bases):
+            bases.append(self._kept[self._group :])
+        found = [self._against(rows, base) for base in bases or [[]]]
+        return max(found, key=lambda each: sum(map(bool, each.statistics)))
 
     def _against(self, rows: range, base: list[int]) -> _Arithmetic:
-        columns: dict[int, dict[str, float]] = {}
-        statistics, is_striking, is_far = [], False, False
+        columns = {place: _statistics(self._column(place)[base]) for place in self._places[:_LONGEST_SUMMARY]}
+        found = _Arithmetic([], [])
         for row in rows:
-            cells, shared, far = self._lines[row][1], None, False
-            for place in self._places[:_LONGEST_SUMMARY]:
+            cells, shared, is_far = self._lines[row][1], None, False
+            for place, known in columns.items():
                 if (written := _value(cells[place])) is None:
                     continue
-                if place not in columns:
-                    columns[place] = _statistics(self._column(place)[base])
-                known = columns[place]
                 fitting = [name for name, value in known.items() if _is_rounded(written, value)]
                 shared = fitting if shared is None else [name for name in shared if name in fitting]
                 spread = known.get("standard deviation", 0) if len(base) > 3 else 0
-                far = far or 0 < _FAR * spread < abs(float(written) - known.get("mean", 0))
-            statistics.append(shared[0].partition(",")[0] if shared else None)
-            is_striking, is_far = is_striking or (far and bool(shared)), is_far or far
-        return _Arithmetic(statistics, is_striking, is_far)
+                is_far = is_far or 0 < _FAR * spread < abs(float(written) - known.get("mean", 0))
+            found.statistics.append(shared[0].partition(",")[0] if shared else None)
+            found.far.append(is_far)
+        return found
 
     def _column(self, place: int) -> Array:
         if place not in self._numbers:
@@ -211,9 +226,45 @@ class _Table:
         return self._numbers[place]
 
 
-def _form(cells: list[str]) -> tuple[int, str]:
-    place = next(place for place, cell in enumerate(cells) if cell)
-    return place, label_form(cells[place])
+def _in_series(forms: list[str]) -> list[bool]:
+    """Whether each is like one of its neighbours, or like most."""
+    ((commonest, count),) = Counter(forms).most_common(1)
+    neighbours = zip(["", *forms], forms, [*forms[1:], ""], strict=False)
+    usual = [commonest] * (2 * count > len(forms))
+    return [form in (before, after, *usual) for before, form, after in neighbours]
+
+
+def _serial_forms(labels: list[str]) -> list[str] | None:
+    """If the labels number or date the rows: what those of one series share, as C-9 for C-1 and C-2."""
+    half = len(labels) // 2 + 1
+    if len(set(labels[:half])) < half / 2:
+        return None
+    for keeps_words in (True, False):
+        forms = [label and label_form(label, keeps_words) for label in labels]
+        if _odd_serials(forms)[:half].count(False) >= min(_MOSTLY * half, half - 1):
+            return forms
+    return None
+
+
+def _odd_serials(forms: list[str]) -> list[bool]:
+    return [not (usual and "9" in form) for form, usual in zip(forms, _in_series(forms), strict=True)]
+
+
+def _odd_names(labels: list[str]) -> list[bool]:
+    """A number among names, a name among numbers, or a new label where a few come again and again."""
+    odd = [not usual for usual in _in_series(list(map(label_form, labels)))]
+    counts, half = Counter(labels), labels[: len(labels) // 2 + 1]
+    if sum(counts[label] > 1 and not is_number(label) for label in half) >= _MOSTLY * len(half):
+        odd = [is_odd or counts[label] == 1 for is_odd, label in zip(odd, labels, strict=True)]
+    return odd if 2 * sum(odd[: len(half)]) < len(half) else [False] * len(labels)
+
+
+def _names_statistic(labels: list[str]) -> list[bool]:
+    """Not where the next row has the same name, as among load cases called max."""
+    named = {label for label in set(labels) if _STATISTIC.fullmatch(label)}
+    forms = [label_form(label, True) if label in named else "" for label in labels]
+    neighbours = zip(["", *forms], forms, [*forms[1:], ""], strict=False)
+    return [bool(form) and form not in (before, after) for before, form, after in neighbours]
 
 
 def _value(cell: str) -> Decimal | None:
@@ -225,13 +276,9 @@ def _statistics(column: Array) -> dict[str, float]:
     if len(values) < 2:
         return {}
     with np.errstate(all="ignore"):
-        found = {
-            "mean": values.mean(),
-            "sum": values.sum(),
-            "count": len(values),
-            "median": np.median(values),
-        }
-        found |= {"least": values.min(), "largest": values.max(), "range": np.ptp(values)}
+        found = {"mean": values.mean(), "sum": values.sum(), "count": len(values)}
+        found |= {"least": values.min(), "largest": values.max()}
+        found |= {"median": np.median(values), "range": np.ptp(values)}
         for divisor, std in (("", values.std(ddof=1)), (", by n", values.std())):
             found |= {f"standard deviation{divisor}": std, f"variance{divisor}": std**2}
             found |= {f"cov{divisor}": std / found["mean"], f"cov, %{divisor}": 100 * std / found["mean"]}

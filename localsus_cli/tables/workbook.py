@@ -1,6 +1,7 @@
 """The sheets of an Excel workbook, as rows of text. Raises `ValueError`."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from localsus_cli.text import name_hint, quoted
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # .xlsx and .ods; .xls
 _MOST_UNPACKED_BYTES = 200_000_000
+_NO_VALUE = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -20,24 +22,30 @@ def is_workbook(data: bytes) -> bool:
 
 def read_sheets(data: bytes, chosen: str | None) -> dict[str, Grid]:
     """The chosen sheet, or else all that aren't hidden. A formula gives the value that was last saved."""
-    sheets = {sheet.title: sheet for sheet in _open(data).worksheets}
+    values, formulas = _open(data)
+    sheets = {sheet.title: sheet for sheet in values.worksheets}
     if chosen is not None and chosen not in sheets:
         raise ValueError(f"No sheet is named {quoted(chosen)}. {name_hint(chosen, sheets)}")
     return {
-        name: Grid("", partial(_lines, sheet))
+        name: Grid("", partial(_lines, sheet, formulas[name] if formulas else None))
         for name, sheet in sheets.items()
         if name == chosen or (chosen is None and sheet.sheet_state == "visible")
     }
 
 
-def _open(data: bytes) -> Any:
+def _open(data: bytes) -> tuple[Any, Any]:
+    """Its values, and its formulas if a program has saved some without their values."""
     import openpyxl
 
+    load = partial(openpyxl.load_workbook, read_only=True)
     try:
-        size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
-        if size <= _MOST_UNPACKED_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(part.file_size for part in archive.infolist()) <= _MOST_UNPACKED_BYTES:
+            lacks_values = any(_NO_VALUE.search(archive.read(name)) for name in archive.namelist())
             with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it doesn't know
-                return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+                return load(io.BytesIO(data), data_only=True), load(
+                    io.BytesIO(data)
+                ) if lacks_values else None
     except Exception:  # a damaged archive raises whatever its parsers do
         raise ValueError(
             "This workbook is damaged, locked or not in the format .xlsx. Save the sheet as CSV or .xlsx."
@@ -45,19 +53,27 @@ def _open(data: bytes) -> Any:
     raise ValueError(f"Unpacked, it is over the size limit of {_MOST_UNPACKED_BYTES / 1e6:g} MB.")
 
 
-def _lines(sheet: Any) -> Iterator[Line]:
+def _lines(sheet: Any, formulas: Any) -> Iterator[Line]:
+    """A formula with no value stands as it is, so that it can't pass for an empty cell."""
+    written = _rows(formulas) if formulas else None
+    for number, cells in enumerate(_rows(sheet), start=1):
+        pairs = zip(cells, next(written) if written else cells, strict=True)
+        shown = (other if cell.value is None and cell.data_type != "str" else cell for cell, other in pairs)
+        yield number, [_text(cell.value) for cell in shown]
+
+
+def _rows(sheet: Any) -> Iterator[Any]:
     sheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
-    rows, number = sheet.iter_rows(values_only=True), 0
+    rows = sheet.iter_rows()
     while True:
         try:
             with warnings.catch_warnings(action="ignore"):
-                values = next(rows, None)
+                cells = next(rows, None)
         except Exception:
             raise ValueError(f"The sheet {quoted(sheet.title)} is damaged. Save it again.") from None
-        if values is None:
+        if cells is None:
             return
-        number += 1
-        yield number, [_text(value) for value in values]
+        yield cells
 
 
 def _text(value: object) -> str:

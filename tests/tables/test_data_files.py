@@ -81,6 +81,16 @@ def test_summary_rows_are_left_out_and_named_in_any_language(labels, gap, foot):
         sheet(rows(), "\nMean,40.2\nSt. Dev.,3.1\nn,28\n"),  # of an earlier state of the sheet
         sheet(rows(), f"\nStatistic,Value\nx̄,{MEAN:.1f}\nV,{STD / MEAN:.1%}\nfck,31 MPa\n"),
         sheet(rows(), "\nTested on,2024-03-01\n"),
+        sheet(rows("numbers"), f",{MEAN:.2f}\n"),
+        sheet(rows("numbers"), f"1991-2020,{MEAN:.1f}\n"),
+        sheet(rows("numbers"), f"count,30\nmean,{MEAN}\n25%,35.1\n50%,38\n75%,40\nmax,{VALUES.max()}\n"),
+        sheet(["(1),(2)\n", *rows()]),
+        sheet(rows(), ",broken\n"),
+        sheet(
+            f"{name},{value}\n"
+            + f"{name} Average,{VALUES[max(0, row - 9) : row + 1].mean():.2f}\n" * (row % 10 == 9)
+            for row, (name, value) in enumerate(zip(np.repeat(["A", "B", "C"], 10), VALUES, strict=True))
+        ),
         sheet([*rows()[:5], "#C-5b,12.5\n", *rows()[5:]]),
         sheet(rows(), "\n" + ENGLISH).replace("\n", "\r\r\n"),
     ],
@@ -95,7 +105,11 @@ def test_what_is_no_measurement_is_named_wherever_it_stands(text):
     [
         (sheet(rows(), "\n5% fractile,31.4\n"), "Row 33, '5% fractile, 31.4'"),
         (sheet(rows("numbers"), "fck,31.4\n"), "Row 32, 'fck, 31.4'"),
-        (sheet(rows("numbers"), f",{MEAN:.2f}\n"), "Row 32"),
+        (sheet(rows("numbers"), ",0\n,0\n"), "Row 32"),
+        (sheet(rows(), "\nfck28,31.4\n"), "Row 33"),
+        (sheet(["Nominal,35\n\n", *rows()]), "Row 2"),
+        (sheet(rows("numbers"), "\nSlump tests\n1,80\n2,95\n"), "Row 34.*another table"),
+        (sheet([*rows()[:9], "C-10,-9999\n", *rows()[10:]]), "Row 11 has -9999.*missing"),
         (sheet(rows("names"), "Max,31.4\n"), "Row 32, 'Max, 31.4'"),
         (sheet(rows("names"), "\nStreuung,2.5\n"), "Row 33"),
         ("\n".join(["strength", *map(str, VALUES), "", f"{MEAN:.2f}"]), "Row 33"),
@@ -106,6 +120,22 @@ def test_what_is_no_measurement_is_named_wherever_it_stands(text):
 def test_a_row_that_may_be_a_summary_is_quoted(text, row):
     with pytest.raises(SettingError, match=row):
         read(text)
+
+
+@pytest.mark.parametrize("foot", ["\nRequired,35\nTarget,43\n", f"Promedio,{MEAN:.1f}\n"])
+def test_a_row_with_one_sign_of_a_summary_is_kept_and_named(foot):
+    measured = read(sheet(rows("names"), foot))
+    assert len(measured.values) == 30 + foot.count(",")
+    assert repr(foot.split(",")[0].strip()) in measured.notes[0]
+
+
+def test_means_of_groups_go_but_not_the_row_after_them():
+    lines = ["mix,no,f\n"]
+    for number, value in enumerate(VALUES):
+        lines.append(f"{'ABC'[number // 10] * (number % 10 == 0)},{number},{value}\n")
+        if number % 10 == 9:
+            lines.append(f",Ø,{VALUES[number - 9 : number + 1].mean():.1f}\n")
+    assert read("".join(lines), column="f").values == tuple(sorted(VALUES))
 
 
 @pytest.mark.parametrize("labels", LABELS)
@@ -120,8 +150,9 @@ def test_a_specimen_named_max_is_kept(labels, value):
     "text",
     [
         sheet([*rows()[:25], "\n", *rows()[25:]]),
-        sheet([*rows("names")[:25], "\n", *rows("names")[25:]]),
-        sheet([*rows("numbers")[:26], "\n", *rows()[26:]]),
+        sheet([*rows("names")[:10], "\n", *rows("names")[10:]]),
+        sheet([*rows("numbers")[:26], *rows()[26:]]),
+        "Project,4711\nCube size,150\n\n" + sheet(rows()),
         sheet(rows("numbers")).replace("30,", "30b (retest),"),
         sheet(rows("numbers")).replace("\n1,", "\ncontrol,").replace("\n9,", "\nspare,"),
         sheet([*rows()[:20], "\n", "specimen,strength\n", *rows()[20:]]),
@@ -265,8 +296,10 @@ def test_a_workbook_holds_earlier_runs():
         (workbook(cubes=CUBES), {"sheet": "cube"}, "Did you mean 'cubes'"),
         (workbook(a=[["f"], [1], ["#DIV/0!"], [2]]), {}, "Row 3: f is '#DIV/0!'"),
         (workbook(a=CUBES)[:-200], {}, "damaged"),
+        (workbook(a=[["f"], [1], ["=A2*2"], [3], [4]]), {}, "Row 3: f is '=A2\\*2'. No value was saved"),
+        ("31.5,34.5,41.0,38.2,36.1\n", {}, "in one row"),
     ],
-    ids=range(14),
+    ids=range(16),
 )
 def test_what_is_in_doubt_is_refused_with_the_way_out(content, keys, words):
     with pytest.raises(SettingError, match=words):

@@ -30,6 +30,9 @@ _LABEL = re.compile(
 _AXIS = re.compile(r"(x|y|z|depth)\b.*", re.I)
 _TWICE_THE_POINTS = 2 * MAX_POINTS  # rows, which leaves room for comments and summaries
 
+_MISSING_CODES = [
+    sign * code for sign in (-1, 1) for code in (99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999)
+]
 _SURVIVED = re.compile(r"1|x|y|yes|true|ja|wahr|oui|vrai|censored|surviv.*|suspen.*|runout|intact")
 _FAILED = re.compile(r"0|n|no|false|nein|falsch|non|faux|fail.*|broken?|exact|uncensored|observed")
 _MARKS_FAILURES = re.compile(r"(is|has)?(fail|broke|event|dead|died|observed|uncensored).*")
@@ -110,6 +113,7 @@ def _measure(content: bytes, source: str, data: DataSettings) -> Measurements:
     table = _with_rows(columns_of(layout, [name], data.decimal, allow_limits=True))
     values, place = table.numbers(name), layout.place(name)
     _refuse_unlabelled_sum(values, table.rows)
+    _refuse_code_for_missing(values, table.rows)
     sided, notes = [], list(table.notes)
     for (number, cells), value in zip(table.lines, values.tolist(), strict=True):
         if not np.isnan(value):
@@ -125,6 +129,8 @@ def _measure(content: bytes, source: str, data: DataSettings) -> Measurements:
 
 def _only_column(layout: Layout, marker: str | None) -> str:
     names = [name for name in _unlabelled(layout) if not marker or layout.place(name) != layout.place(marker)]
+    if len(names) > 3 and not any(islice(layout.lines(), 1, None)):
+        raise ValueError("Its numbers stand in one row. Put them in a column, one to a row.")
     if len(names) != 1:
         found = names or layout.headings
         example = found[-1].removeprefix("column ")
@@ -270,7 +276,7 @@ def _read_bytes(path: Path) -> bytes:
 
 def _with_rows(table: Columns) -> Columns:
     if not table.lines:
-        raise ValueError("No numbers stand under the heading.")
+        raise ValueError("No numbers stand under the heading. Put the values in a column, one to a row.")
     return table
 
 
@@ -305,3 +311,13 @@ def _refuse_unlabelled_sum(values: Array, rows: list[int]) -> None:
         and np.isclose(values[-1], values[:-1].sum(), rtol=1e-6, atol=0)
     ):
         raise ValueError(f"Row {rows[-1]} is the sum of the rows above. Delete it, or label it 'sum'.")
+
+
+def _refuse_code_for_missing(values: Array, rows: list[int]) -> None:
+    is_code = np.isin(values, _MISSING_CODES)
+    if len(others := values[~is_code & ~np.isnan(values)]) > 2:
+        for row in np.flatnonzero(is_code & (np.abs(values - np.median(others)) > 10 * np.ptp(others))):
+            raise ValueError(
+                f"Row {rows[row]} has {values[row]:g}, far from the others, which looks like the code for a "
+                "missing value. Leave such cells empty."
+            )
