@@ -164,7 +164,7 @@ class _Table:
             what = f"the {found.statistics[0]}" if found.statistics[0] else "a summary"
             raise self._doubt(start, f"{what} of the rows above")
         # Among rounded values, a few rows may well be the mean, the median and the largest.
-        is_rare = bool({"standard deviation", "count"}.intersection(found.statistics)) and found.holds
+        is_rare = found.holds and len({"mean", "standard deviation", "count"} & {*found.statistics}) > 1
         if is_foot or is_odd or (found.statistics[0] and is_rare) or found.statistics in (["mean"], ["sum"]):
             self._suspects.update(rows)
         return None
