@@ -85,7 +85,7 @@ class _Table:
     def body(self) -> Body:
         summaries, row = [], 0
         while row < len(self._lines):
-            if summary := (self._at_end_of_block(row) or self._within_block(row)) if row else self._at_top():
+            if summary := self._summary_from(row) if row else self._at_top():
                 summaries += self._lines[row : summary.stop]
                 self._group, row = len(self._kept), summary.stop
             else:
@@ -121,8 +121,8 @@ class _Table:
             raise self._doubt(0, "a title or a summary" if is_apart else "a heading")
         return None
 
-    def _within_block(self, start: int) -> range | None:
-        """A subtotal. A tie with the largest value so far would mean nothing."""
+    def _subtotal(self, start: int) -> range | None:
+        """In mid block. There a tie with the largest value so far would mean nothing."""
         if not (rows := self._marked_from(start)) or not (self._forms or self._is_named[start]):
             return None
         statistics = self._arithmetic(rows).statistics
@@ -130,44 +130,45 @@ class _Table:
             return None
         return rows[: [*statistics, None].index(None)]
 
-    def _at_end_of_block(self, start: int) -> range | None:
+    def _summary_from(self, start: int) -> range | None:
         ends = self._is_apart[start + 1 : start + _LONGEST_SUMMARY + 1]
-        if True not in ends or len(self._kept) < 2:
-            return None
-        rows = range(start, start + ends.index(True) + 1)
-        is_apart, is_last = self._is_apart[start], rows.stop == len(self._lines)
-        if not (self._is_marked(start) or is_last):
-            return None
-        is_short = 2 * len(rows) < len(self._kept)
+        rows = range(start, start + ends.index(True) + 1 if True in ends else start)  # the block's rest
+        if not rows or len(self._kept) < 2 or not (self._is_marked(start) or rows.stop == len(self._lines)):
+            return self._subtotal(start)
         if self._forms and any(self._forms[row] == self._forms[self._kept[-1]] for row in rows):
-            if (
-                is_apart
-                and is_last
-                and is_short
-                and len(self._places) == 1
-                and all(self._arithmetic(rows).far)
-            ):
+            if self._is_foot(rows) and all(self._arithmetic(rows).far):
                 raise self._doubt(start, "the start of another table")
-            return None
+            return self._subtotal(start)
         found = self._arithmetic(rows)
-        if self._is_summary(rows, found):
-            return rows
-        # A run or a point fills every column. A single value may be anything.
-        is_whole = len(self._places) > 1 and all(
-            is_number(self._lines[row][1][place]) for row in rows for place in self._places
-        )
-        is_foot = is_apart and is_last and (is_short or found.holds) and not is_whole
-        is_odd = self._is_odd(start) and (is_last or is_apart) and not is_whole
+        if not (summary := rows if self._is_summary(rows, found) else self._subtotal(start)):
+            self._refuse_or_suspect(rows, found)
+        return summary
+
+    def _is_whole(self, rows: range) -> bool:
+        """A run or a point fills every column. A single value may be anything."""
+        cells = (self._lines[row][1][place] for row in rows for place in self._places)
+        return len(self._places) > 1 and all(map(is_number, cells))
+
+    def _is_foot(self, rows: range) -> bool:
+        """A short last block, or the last few rows after a summary."""
+        is_apart = self._is_apart[rows.start] or (self._kept[-1] < rows.start - 1 and len(rows) < 3)
+        is_short = rows.stop == len(self._lines) and 2 * len(rows) < len(self._kept)
+        return is_apart and is_short and not self._is_whole(rows)
+
+    def _refuse_or_suspect(self, rows: range, found: _Arithmetic) -> None:
+        start, first = rows.start, found.statistics[0]
+        is_apart, is_last, is_foot = self._is_apart[start], rows.stop == len(self._lines), self._is_foot(rows)
+        is_odd = self._is_odd(start) and (is_last or is_apart) and not self._is_whole(rows)
         is_named = is_last and self._is_named[start] and all(map(self._is_marked, rows))
-        is_computed = found.statistics[0] and (found.is_striking or (is_foot and found.holds))
+        is_computed = first and (found.is_striking or (is_foot and found.holds))
         if (is_odd and self._forms) or is_named or is_computed or (is_foot and all(found.far)):
-            what = f"the {found.statistics[0]}" if found.statistics[0] else "a summary"
-            raise self._doubt(start, f"{what} of the rows above")
+            raise self._doubt(start, f"{f'the {first}' if first else 'a summary'} of the rows above")
         # Among rounded values, a few rows may well be the mean, the median and the largest.
         is_rare = found.holds and len({"mean", "standard deviation", "count"} & {*found.statistics}) > 1
-        if is_foot or is_odd or (found.statistics[0] and is_rare) or found.statistics in (["mean"], ["sum"]):
+        if is_foot or (first and is_rare) or (first in _TOTALS and len(rows) == 1):
             self._suspects.update(rows)
-        return None
+        elif is_odd and all(map(self._is_marked, rows)):
+            self._suspects.add(start)
 
     def _is_summary(self, rows: range, found: _Arithmetic) -> bool:
         start = rows.start

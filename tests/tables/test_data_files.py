@@ -97,7 +97,7 @@ def test_summary_rows_are_left_out_and_named_in_any_language(labels, gap, foot):
 )
 def test_what_is_no_measurement_is_named_wherever_it_stands(text):
     measured = read(text)
-    assert (measured.values, len(measured.notes)) == (tuple(sorted(VALUES)), 1), measured.notes
+    assert (measured.values, len(measured.notes)) == (tuple(sorted(VALUES)), 1)
 
 
 @pytest.mark.parametrize(

@@ -31,11 +31,11 @@ from localsus_cli.inputs.variable import InputError, Labels, Variable
 def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
     """Raises `SettingError`."""
     slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
-    for name, entry in entries.items():
-        notes = notes_on_files(entry.data, entry.file, entry.field.points if entry.field else None)
-        slips += [f"{name} {note}" for note in notes]
     try:
         variables = _Builder(entries).variables()
+        for name, entry in entries.items():  # by now the files are known to be sound
+            notes = notes_on_files(entry.data, entry.file, entry.field.points if entry.field else None)
+            slips += [f"{name} {note}" for note in notes]
         stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}
         return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
     except CorrelationError as error:
