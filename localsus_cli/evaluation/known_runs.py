@@ -1,6 +1,6 @@
 """The runs that one repeat knows, by the values of the model's inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -150,20 +150,20 @@ class KnownRuns:
         return [*diagnostics, hidden] if hidden else diagnostics
 
     def _hidden_minimum(self, was_probed: bool) -> Diagnostic | None:
-        values = self._lone_numbers()
-        if (warning := cliff_warning(values)) or was_probed or not len(values):
-            return warning
+        values = self._lone_numbers(self._own.values())
+        # A follow-up's own runs lie near g = 0, so the earlier ones must tell how large a safe g is.
+        cliff = cliff_warning(np.append(values, self._lone_numbers(self._earlier)))
+        if cliff or was_probed or not len(values):
+            return cliff
         runs, names = list(self._own.values()), self._signature.model_names(self._seen.read_stdin)
         return idle_warning(names, physical_rows(runs[:FITTED_RUNS], names), values[:FITTED_RUNS])
 
-    def _lone_numbers(self) -> Array:
+    def _lone_numbers(self, runs: Iterable[Run]) -> Array:
         """Of each run, if the model gives g as one number; else none."""
         if not self._own or not self.interpretation.composition.is_one_number or self._seen.is_ragged:
             return np.empty(0)
         name = self._signature.criteria.outputs[0]
-        return np.array(
-            [np.min(run.outputs[name]) if run.holds([name]) else np.nan for run in self._own.values()]
-        )
+        return np.array([np.min(run.outputs[name]) if run.holds([name]) else np.nan for run in runs])
 
     def notes(self) -> list[str]:
         offered = len(self._journalled) + len(self._imported) + self._incomplete

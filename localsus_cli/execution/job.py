@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from localsus_cli.config.build import build_signature
+from localsus_cli.config.model.responses import order_warnings
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.diagnostics import Diagnostic
@@ -187,6 +188,7 @@ class Job:
         earlier = gather(self.config.earlier_runs, self.inputs, signature, self.fingerprint, self._home)
         self.warnings += earlier.warnings + idle_key_warnings(self.config, signature.criteria)
         self.warnings += model.warnings if isinstance(model, CommandModel) else ()
+        self.warnings += order_warnings(self.config.limit_state, self.inputs.names)
         return signature, earlier
 
     def _settle_for(self, journal: Journal, model: Model | None) -> None:

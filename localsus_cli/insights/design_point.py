@@ -14,8 +14,8 @@ from localsus_cli.arrays import Array, Mask
 from localsus_cli.insights.evidence import Source
 from localsus_cli.insights.figures import reliability_index
 from localsus_cli.insights.modes import Mode, all_fail, unit
-from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure
-from localsus_cli.insights.weighting import distinct
+from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure, slope_beside
+from localsus_cli.insights.weighting import distinct, quantile
 from localsus_cli.methods.contract import Estimate, WeightedSamples
 
 _FEW_INPUTS = 5  # up to here some run lies near the point
@@ -26,6 +26,9 @@ _GUESSES = 8
 _MARGIN = 2  # times the largest error seen, since a search is drawn to where the error is worst
 _FEW_CHECKS = 10
 
+_FEWEST_WITNESSES, _MOST_WITNESSES = 6, 400
+_HOLLOW = 4.0  # times the scatter of the runs' distances from an axis; some ten idle inputs give that
+_TELLING = 0.05  # of the median of g
 _SAME_POINT = 0.1  # of the distance
 
 
@@ -62,6 +65,8 @@ class Search:
             return DesignPoint(self.mode, point, "evaluated" if exact else "predicted", asked, row)
         point = self._between(runs)
         excess = _AS_LIKELY if len(point) > _FEW_INPUTS and self._is_clear_beyond(point) else _MOSTLY_NOISE
+        if self._needs_the_scatter(point, None):
+            excess = np.inf
         if nearest is not None and nearest @ nearest < point @ point + excess:
             return DesignPoint(self.mode, nearest, "evaluated", run=row)
         return DesignPoint(self.mode, point, "inferred", run=row)
@@ -134,9 +139,9 @@ class Search:
         allowance = _MARGIN * _largest_error(
             self._ask(checks.points), self._columns(checks.values, checks.margins)
         )
-        return self._search(
-            lambda points: self._ask(points) + allowance, 0.02 / max(len(self.witnesses.values), 1) ** 0.5
-        )
+        beyond = 0.02 / max(len(self.witnesses.values), 1) ** 0.5
+        point = self._search(lambda points: self._ask(points) + allowance, beyond)
+        return None if point is None or self._needs_the_scatter(point, self._ask) else point
 
     def _on_regression(self) -> Array | None:
         both = (self.members, self.witnesses)
@@ -156,13 +161,47 @@ class Search:
             fits.append(fit)
             allowances.append(_MARGIN * max(fit.errors.max(), fit.spread, mistaken))
         beyond = 1e-8 if all(fit.is_exact for fit in fits) else 0.005
-        point = self._search(lambda u: np.column_stack([fit(u) for fit in fits]) + allowances, beyond)
+
+        def fitted(points: Array) -> Array:
+            return np.column_stack([fit(points) for fit in fits])
+
+        point = self._search(lambda points: fitted(points) + allowances, beyond)
         # Well inside the samples there is nothing to hold a polynomial.
-        return (
-            point
-            if point is not None and np.linalg.norm(point) >= 0.8 * np.linalg.norm(self.mode.point)
-            else None
-        )
+        if point is None or np.linalg.norm(point) < 0.8 * np.linalg.norm(self.mode.point):
+            return None
+        return None if self._needs_the_scatter(point, fitted) else point
+
+    def _needs_the_scatter(self, point: Array, gauge: Gauge | None) -> bool:
+        """Whether g may rise when the idle inputs all go to their medians, as a peak response to noise does.
+
+        Among many inputs no run lies near such a point, so neither a fit nor its errors speak for it.
+        """
+        if (population := self.estimate.population) is None:  # failures alone give no scale
+            return False
+        runs = self.witnesses
+        along = runs.points @ unit(point)
+        rows = np.argsort(np.abs(along - np.linalg.norm(point)))[:_MOST_WITNESSES]
+        runs, along = runs.take(rows), along[rows]
+        scatter = runs.points - along[:, None] * unit(point)
+        radii = np.linalg.norm(scatter, axis=1)
+        if len(rows) < _FEWEST_WITNESSES or radii.mean() < _HOLLOW * radii.std():
+            return False
+        errors = self._columns(runs.values, runs.margins) - (gauge(runs.points) if gauge else 0.0)
+        drops = gauge(point[None]) - gauge(point + scatter) if gauge else np.zeros_like(errors)
+        typical = self._columns(population.values, population.margins)
+        for error, drop, values in zip(errors.T, drops.T, typical.T, strict=True):
+            if (known := np.isfinite(error)).sum() < _FEWEST_WITNESSES:
+                continue
+            scale = abs(quantile(np.nan_to_num(values), population.weights, 0.5))
+            # What the fit has missed of the effect, followed from the runs' radii down to zero.
+            slope, doubt = radii.mean() * np.array(slope_beside(error[known], radii[known], along[known]))
+            if -slope > max(3 * doubt, _TELLING * scale) or 2 * doubt - slope > scale / 2:
+                return True
+            # What it has learned may be a cone, not a bowl. On the runs' shell they differ by 1/(3d) of it.
+            learned = np.quantile(np.nan_to_num(drop), 0.1)
+            if learned > _TELLING * scale and error[known].std() > learned / (10 * len(point)):
+                return True
+        return False
 
     def _is_clear_beyond(self, point: Array) -> bool:
         """Whether real runs show a half-space there, so that a point between them fails too."""
@@ -210,5 +249,8 @@ def _with_spread(found: DesignPoint) -> DesignPoint:
     """If most of a mode lies nowhere near its point, it is many small modes, and the point one of theirs."""
     mode = found.mode
     beta = reliability_index(float(mode.members.weights.sum()) if mode.members else None) or 0.0
-    scattered = beta > 1 and mode.centre @ unit(found.point) < beta / 2
+    point = found.point
+    if mode.frame and not found.searched:  # a run's idle inputs turn it away from the samples
+        point = point @ mode.frame.basis.T @ mode.frame.basis
+    scattered = beta > 1 and mode.centre @ unit(point) < beta / 2
     return replace(found, mode=replace(mode, surrounds=True)) if scattered else found

@@ -52,6 +52,7 @@ class RepeatReport(Typed):
     failed_calls: int
     crashed_probability: float
     levels: list[Level]
+    in_spreads: bool  # the thresholds and the surrogate's errors, or else they are in the units of g
     calls_by_purpose: dict[str, int]
     seconds: dict[str, float]
     surrogate: SurrogateScore | None

@@ -252,6 +252,7 @@ class Estimate:
     oracle_is_exact: bool = False  # as for a formula; else it is the surrogate
     evaluated: Evaluated | None = None  # some that failed
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    in_spreads: bool = False  # the levels and predictions of several margins, which have no unit in common
 
     def __post_init__(self) -> None:
         """A method may also give bare `warnings` and `reliable`, which then become diagnostics."""

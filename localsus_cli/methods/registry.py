@@ -36,6 +36,7 @@ def run_method(
     estimate = method.run(limit_state, replace(settings, section=published), generator, progress)
     if not estimate.criteria:
         estimate = completed(estimate, limit_state)
+    estimate = replace(estimate, in_spreads=limit_state.composition.system.width > 1)
     if fails_at_medians(estimate, limit_state.dimension):
         estimate = estimate.warning_of(WRONG_SIGN)
     if settings.samples_per_level * settings.p0 >= FEW_SEEDS:

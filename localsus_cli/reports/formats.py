@@ -28,6 +28,11 @@ def _uncoded(record: Record, doubted: bool = False) -> Record:
     return {"diagnostics": list(listed)}
 
 
+def _had_margins(run: Record) -> bool:
+    criteria = run.get("criteria", [])
+    return len(criteria) > 1 or any(criterion["entries"] for criterion in criteria)
+
+
 def _parent_stds(inputs: Record) -> list[float | None]:
     """`stds` were those after truncation, which the scores don't refer to."""
     cut = {variable["name"] for variable in inputs["variables"] if variable["truncated"]}
@@ -42,7 +47,8 @@ _GAPS: Gaps = {
     Summary: lambda old: {"reused": 0, "beta_ci95": [*map(reliability_index, reversed(old["ci95"]))]},
     # A run that doesn't say is trusted only if nothing in it warns.
     findings.RepeatReport: lambda old: (
-        {"reused": 0, "criteria": [], "notes": []} | _uncoded(old, doubted=not old.get("reliable"))
+        {"reused": 0, "criteria": [], "notes": [], "in_spreads": _had_margins(old)}
+        | _uncoded(old, doubted=not old.get("reliable"))
     ),
     findings.Insights: lambda _: {"partial_factors": []},
     findings.PooledMode: lambda _: _MODE,

@@ -55,6 +55,7 @@ def record_run(repeat: Repeat) -> RepeatReport:
             )
             for level in estimate.levels
         ],
+        in_spreads=estimate.in_spreads,
         calls_by_purpose={purpose: int(calls) for purpose, calls in repeat.calls_by_purpose.items()},
         seconds={"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)},
         surrogate=_score_surrogate(estimate.predictions),

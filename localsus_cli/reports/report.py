@@ -1,9 +1,12 @@
 """The content of `report.json`. A section that only some reports have is a field that defaults to None."""
 
+import math
+
 from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.insights.findings import Insights, PooledCriterion, RepeatReport, SurrogateScore
 from localsus_cli.insights.verdict import Judgement
 from localsus_cli.methods.contract import Status
+from localsus_cli.question import Target
 from localsus_cli.records import Inline, Record, Typed, derived
 
 SCHEMA_VERSION = 1
@@ -52,6 +55,25 @@ class Solved(Typed):
     calls: int
 
 
+class Fragility(Typed):
+    """P_F as Φ(ln(value / median) / dispersion)."""
+
+    median: float
+    median_ci95: list[float]
+    dispersion: float
+    dispersion_ci95: list[float]
+    extrapolated: bool  # the median lies outside the values with an estimate
+    fits: bool
+    largest_gap: float  # in beta, between the fit and an answer
+    largest_gap_at: float
+
+    def pf(self, value: float) -> float:
+        return Target.at(math.log(self.median / value) / self.dispersion).pf
+
+
+Conclusion = Solved | Fragility | None  # what a curve has shown
+
+
 class Report(Typed):
     schema_version: int
     localsus_version: str
@@ -65,3 +87,8 @@ class Report(Typed):
     insights: Insights
     runs: list[RepeatReport]
     solution: Solved | None = None  # in solution.json
+    fragility: Fragility | None = None  # in what `sweep --json` prints
+
+    @property
+    def in_spreads(self) -> bool:
+        return any(run.in_spreads for run in self.runs)

@@ -97,5 +97,5 @@ class Trainer(ABC, Generic[P]):
 
     def extended_record(self, runs: Observations) -> TrackRecord:
         surrogate = self.trained()
-        truth = runs.values if self.composition.is_one_number else surrogate.truth(runs)
+        truth = runs.values if self.composition.system.width == 1 else surrogate.truth(runs)
         return self.record.extended(surrogate, runs.points, truth)

@@ -111,8 +111,10 @@ class SystemSurrogate:
         return self.combine(self.true_margins(runs, np.isfinite(runs.values)))
 
     def unwarp(self, warped: Array) -> Array:
-        """One number gets its own units back. Several have none in common."""
-        return self._lone.unwarp(warped) if self._lone else warped
+        """One margin gets its own units back. Several have none in common."""
+        if self._lone:
+            return self._lone.unwarp(warped)
+        return warped * self.scales[0] if self._width == 1 else warped
 
     def outcome(self, points: Array) -> Outcome:
         return joined_outcomes([self._outcome(chunk) for chunk in self._chunks(points)])

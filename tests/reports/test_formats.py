@@ -19,7 +19,7 @@ from localsus_cli.reports.curve_files import read_studies
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.report import Report
 from localsus_cli.studies.curve import Solution, read_curve
-from tests.estimates import estimate_of, result_of
+from tests.estimates import by_rejection, estimate_of, result_of
 from tests.support import FIXTURES, NORMAL
 
 PACKAGE = Path(localsus_cli.__file__).parent
@@ -68,6 +68,13 @@ def test_released_functions_still_take_and_give_plain_records():
     result = result_of(estimate_of(1e-3), title="Beam")
     assert import_module("localsus_cli.reports.wording").title(result.report) == "Beam"
     pool = import_module("localsus_cli.reports.insights").pool_insights
+    wording, margin = (import_module(f"localsus_cli.reports.{name}") for name in ("wording", "margin"))
+    report = by_rejection(lambda x: 1.5 - x, 5000, inputs={"x": NORMAL}, target_pf=0.1).report
+    for name in ("estimate_facts", "insight_lines", "setting", "target", "verdict_reason"):
+        assert getattr(wording, name)(report)
+    assert wording.place(report["insights"]["modes"][0]).startswith("x = 1")
+    assert wording.worth_naming(report["insights"]["importance"], 3) == report["insights"]["importance"]
+    assert margin.pool_margins([report["insights"]["margin"]], None)["c"]
     assert pool(result.evidence, result.report["runs"], 1e-3, 0.0) == result.report["insights"]
 
 

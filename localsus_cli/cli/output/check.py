@@ -13,6 +13,7 @@ from localsus_cli.cli.output.summary import labelled, short_path
 from localsus_cli.cli.output.terminal import columns, plain, show, warn
 from localsus_cli.config.build import build_inputs, build_model, build_signature
 from localsus_cli.config.load import load_config
+from localsus_cli.config.model.responses import order_warnings
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
@@ -208,6 +209,8 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
     inputs = build_inputs(config)
     model = build_model(config, inputs)
     show_inputs(inputs)
+    for warning in order_warnings(config.limit_state, inputs.names):
+        warn(warning.text)
     show_earlier_runs(config, inputs, model)
     if model is None:
         section("Model", "manual: no call is made. 'localsus run' writes the points to pending.csv.")

@@ -7,6 +7,7 @@ from localsus_cli.config.fields import KeyPath, SettingError
 from localsus_cli.config.model.keys import CommandSettings, ProgramSettings, UmbridgeSettings
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.criteria.rules import parse_rule
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.expressions.expression import parse_vector_expression
 from localsus_cli.expressions.grammar import name_key
 from localsus_cli.models.patience import Patience
@@ -141,3 +142,21 @@ def checked_lengths(lengths: Mapping[str, int], responses: Sequence[str]) -> dic
             message = f"{quoted(name)} is not among the responses. {name_hint(name, responses)}"
             raise SettingError(message, "limit_state", "lengths", name)
     return {name: lengths[name] for name in responses if name in lengths}
+
+
+def order_warnings(settings: object, inputs: Sequence[str]) -> list[Diagnostic]:
+    """`model_inputs` picks inputs, and does not sort them. Decks and people take them by name."""
+    listed = settings.model_inputs if isinstance(settings, ProgramSettings) else None
+    is_deck = isinstance(settings, CommandSettings) and settings.templates and settings.protocol == "stdin"
+    if not listed or is_deck:
+        return []
+    given = list(dict.fromkeys(inputs[i].partition("[")[0] for i in given_columns(listed, inputs) or ()))
+    for got, meant in zip(given, listed, strict=True):
+        if name_key(got) != name_key(meant):
+            text = (
+                f"The model gets {got} before {meant}: the order is that of inputs, not of model_inputs. "
+                f"If it expects {meant} first, move that up under inputs. Otherwise list model_inputs as "
+                f"[{', '.join(given)}]."
+            )
+            return [Diagnostic("input-order", text, casts_doubt=True)]
+    return []

@@ -14,7 +14,7 @@ from localsus_cli.reports.plots import style
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE
 from localsus_cli.reports.report import Summary
 from localsus_cli.reports.result import Result
-from localsus_cli.reports.text.explanations import unit, worth_naming
+from localsus_cli.reports.text.explanations import small_step, unit, worth_naming
 from localsus_cli.reports.text.numerals import percent
 
 _MOST_FAILURE_DOTS = 800
@@ -75,7 +75,7 @@ def _mark(axes: Axes, places: np.ndarray) -> None:
 def draw_plots(result: Result) -> dict[str, str]:
     """The SVG of each plot that this result has data for."""
     report, insights = result.typed_report, result.typed_report.insights
-    plots = {}
+    plots, g = {}, "g, in spreads" if report.in_spreads else "g"
     if any(row.share for row in insights.importance):
         named = worth_naming(insights.importance, _MOST_BARS)
         rest = [row for row in insights.importance if row not in named]
@@ -90,12 +90,12 @@ def draw_plots(result: Result) -> dict[str, str]:
     if insights.margin:
         plots["margin"] = style.svg(_margin, insights.margin, report.summary)
     if any(level.threshold is not None for run in report.runs for level in run.levels):
-        plots["levels"] = style.svg(_levels, report.runs[:_MOST_LINES])
+        plots["levels"] = style.svg(_levels, report.runs[:_MOST_LINES], g)
     if calls := sum((Counter(run.calls_by_purpose) for run in report.runs), Counter()):
         plots["calls"] = style.svg(_calls, calls, bars=len(calls))
     if report.summary.surrogate:
         predictions = [entry.predictions for entry in result.typed_evidence.repeats if entry.predictions]
-        plots["predictions"] = style.svg(_predictions, predictions)
+        plots["predictions"] = style.svg(_predictions, predictions, g)
     if len(report.runs) > 1 and result.pf is not None:
         plots["repeats"] = style.svg(_repeats, report.runs, report.summary)
     return plots
@@ -115,13 +115,14 @@ def _importance(axes: Axes, named: list[Importance], rest: list[Importance]) -> 
 
 
 def _sensitivities(axes: Axes, rows: list[Sensitivity]) -> None:
+    scale, by_mean, by_std = small_step(rows)
     kinds = (
-        ("mean_effect", "mean up by 0.01 std", BLUE, -0.19),
-        ("std_effect", "std up by 1%", ORANGE, 0.19),
+        ("mean_effect", f"mean up by {by_mean}", BLUE, -0.19),
+        ("std_effect", f"std up by {by_std}", ORANGE, 0.19),
     )
     for key, label, colour, offset in kinds:
-        effects = [getattr(row, key) or 0.0 for row in rows]
-        errors = [Z95 * (getattr(row, f"{key}_error") or 0.0) for row in rows]
+        effects = [scale * (getattr(row, key) or 0.0) for row in rows]
+        errors = [scale * Z95 * (getattr(row, f"{key}_error") or 0.0) for row in rows]
         places = np.arange(len(rows)) + offset
         axes.barh(places, effects, height=0.36, color=colour, label=label)
         axes.errorbar(effects, places, xerr=errors, fmt="none", color=INK, linewidth=0.8)
@@ -144,7 +145,7 @@ def _margin(axes: Axes, curve: Margin, summary: Summary) -> None:
     style.probability_axis(axes, "P(g ≤ c)")
 
 
-def _levels(axes: Axes, runs: Sequence[RepeatReport]) -> None:
+def _levels(axes: Axes, runs: Sequence[RepeatReport], g: str) -> None:
     for run in runs:
         thresholds = np.array([level.threshold for level in run.levels], dtype=float)
         alpha = max(0.3, 1 / len(runs))
@@ -152,7 +153,7 @@ def _levels(axes: Axes, runs: Sequence[RepeatReport]) -> None:
     axes.axhline(0, color=ORANGE, linewidth=1)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set_xlabel("level")
-    axes.set_ylabel("threshold of g")
+    axes.set_ylabel(f"threshold of {g}")
 
 
 def _calls(axes: Axes, calls: Counter[str]) -> None:
@@ -161,7 +162,7 @@ def _calls(axes: Axes, calls: Counter[str]) -> None:
     axes.set_xlabel("model calls")
 
 
-def _predictions(axes: Axes, predictions: list[SeenPredictions]) -> None:
+def _predictions(axes: Axes, predictions: list[SeenPredictions], g: str) -> None:
     mean, std, truth = (
         np.array([value for each in predictions for value in getattr(each, key)][:_MOST_DOTS])
         for key in ("mean", "std", "truth")
@@ -177,7 +178,7 @@ def _predictions(axes: Axes, predictions: list[SeenPredictions]) -> None:
     axes.autoscale(False)
     axes.vlines(truth, mean - Z95 * std, mean + Z95 * std, color=GREY, linewidth=0.6, alpha=0.6, zorder=1)
     axes.axline((0, 0), slope=1, color=INK, linewidth=0.8, zorder=1)
-    axes.set_xlabel("true g")
+    axes.set_xlabel(f"true {g}")
     style.value_axes(axes)
     axes.set_ylabel("predicted g, with its 95% band")
     style.legend(axes)

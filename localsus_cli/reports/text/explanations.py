@@ -1,6 +1,7 @@
 """Criteria and insights in words."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 
 from localsus_cli.inputs.descriptions import InputSummary
 from localsus_cli.insights.evidence import OutputFigures, Range
@@ -19,6 +20,7 @@ Line = tuple[str, str]  # label, text
 Variables = Mapping[str, InputSummary]  # by name
 
 _MOST_NAMED = 4
+_LARGEST_EFFECT = 30.0  # percent
 _SOURCES = {"evaluated": "evaluated", "predicted": "predicted", "inferred": "inferred, not checked"}
 
 
@@ -62,17 +64,18 @@ def insight_lines(report: Report, variables: Variables | None = None) -> list[Li
     if insights.margin and (margin := insights.margin.tenfold):
         lines.append(("Margin", tenfold(margin)))
     if score := report.summary.surrogate:
-        lines.append(("Surrogate", surrogate_record(score)))
+        lines.append(("Surrogate", surrogate_record(score, report.in_spreads)))
     if resting := insights.rests_on_surrogate:
         names = ", ".join(resting).replace("importance", "drivers")
         lines.append(("" if score else "Surrogate", f"resting on its predictions: {names}"))
     return lines
 
 
-def surrogate_record(score: SurrogateScore) -> str:
+def surrogate_record(score: SurrogateScore, in_spreads: bool = False) -> str:
     return (
         f"{percent(score.coverage95)} of {counted(score.points, 'unseen point')} inside its 95% band, "
-        f"median error {score.median_error:.2g}, {counted(score.sign_mistakes, 'sign mistake')}"
+        f"median error {score.median_error:.2g}{' spreads' * in_spreads}, "
+        f"{counted(score.sign_mistakes, 'sign mistake')}"
     )
 
 
@@ -108,7 +111,8 @@ def _mode_lines(modes: list[PooledMode], variables: Variables) -> list[Line]:
         )
         cause = f" ({' and '.join(mode.criteria)})" if mode.criteria else ""
         around = ", all around the medians" * mode.surrounds
-        lines.append((label, f"{size}{cause}{around}, most likely at {place(mode, variables)}"))
+        doubt = f" ({source(mode)})" * (mode.source == "inferred")
+        lines.append((label, f"{size}{cause}{around}, most likely at {place(mode, variables)}{doubt}"))
         if outputs := _outputs(mode):
             lines.append(("", outputs))
     if rest := modes[_MOST_NAMED:]:
@@ -172,15 +176,23 @@ def _is_noise(effect: float, error: float | None) -> bool:
     return error is not None and abs(effect) < Z95 * error
 
 
-def _effect(effect: float, error: float | None) -> str:
-    return "unchanged, within noise," if _is_noise(effect, error) else change(effect)
+def small_step(rows: Sequence[Sensitivity]) -> tuple[float, str, str]:
+    """A factor on the effects, and the steps that it stands for: so small that a slope still tells."""
+    largest = max(abs(effect or 0.0) for row in rows for effect in (row.mean_effect, row.std_effect))
+    scale = 10.0 ** -math.ceil(math.log10(max(largest / _LARGEST_EFFECT, 1.0)))
+    return scale, f"{number(0.01 * scale)} std", f"{number(scale)}%"
+
+
+def _effect(effect: float, error: float | None, scale: float) -> str:
+    return "unchanged, within noise," if _is_noise(effect, error) else change(scale * effect)
 
 
 def _sensitivity(sensitivities: list[Sensitivity], name: str) -> str | None:
     row = next(row for row in sensitivities if row.input == name)
     if row.mean_effect is None or row.std_effect is None:
         return None
+    scale, by_mean, by_std = small_step([row])
     return (
-        f"P_F {_effect(row.mean_effect, row.mean_effect_error)} if the mean of {name} rises by 0.01 std, "
-        f"{_effect(row.std_effect, row.std_effect_error)} if its std rises by 1%"
+        f"P_F {_effect(row.mean_effect, row.mean_effect_error, scale)} if the mean of {name} rises by "
+        f"{by_mean}, {_effect(row.std_effect, row.std_effect_error, scale)} if its std rises by {by_std}"
     )
