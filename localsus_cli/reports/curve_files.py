@@ -8,12 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.files import write_atomically
 from localsus_cli.records import Typed
 from localsus_cli.reports.csv_tables import csv_text
 from localsus_cli.reports.files import blaming_damage, read_record, report_json, writing_to
 from localsus_cli.reports.formats import parse
-from localsus_cli.reports.report import Report, Solved
+from localsus_cli.reports.report import Conclusion, Fragility, Report
 from localsus_cli.reports.text.wording import Reports
 
 _HEADER = ("value", "status", "pf", "ci95_low", "ci95_high", "cov", "beta", "verdict", "calls", "reused")
@@ -39,6 +40,15 @@ class Studies(Typed):
     schema_version: int = STUDIES_VERSION
     tried: dict[str, list[float]]  # by the key's label, under whatever settings
     finished: list[Finished]  # the latest last, since it may have replaced the reports of a value
+
+
+class Swept(Typed):
+    """`sweep.json`: what holds for the curve as a whole."""
+
+    schema_version: int = 1
+    key: str
+    fragility: Fragility | None
+    diagnostics: list[Diagnostic]
 
 
 def key_label(key: str) -> str:
@@ -97,16 +107,16 @@ class CurveFiles:
     def write_report(self, report: object) -> None:
         self._write("json", report_json(report))
 
-    def write_plot(self, reports: Reports, solution: Solved | None = None) -> None:
+    def write_plot(self, reports: Reports, conclusion: Conclusion = None) -> None:
         from localsus_cli.reports.plots.studies import curve_png  # matplotlib is slow to import
 
-        self._write("png", curve_png(self.key, reports, solution))
+        self._write("png", curve_png(self.key, reports, conclusion))
         self._register(reports, is_finished=True)
 
-    def write_page(self, reports: Reports, warnings: Sequence[str], solution: Solved | None) -> Path:
+    def write_page(self, reports: Reports, warnings: Sequence[str], conclusion: Conclusion) -> Path:
         from localsus_cli.reports.html.pages import curve_page
 
-        return self._write("html", curve_page(self.key, reports, warnings, solution, self.folder))
+        return self._write("html", curve_page(self.key, reports, warnings, conclusion, self.folder))
 
     def _register(self, reports: Reports, is_finished: bool) -> None:
         known, label = read_studies(self.folder), key_label(self.key)

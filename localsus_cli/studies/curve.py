@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from pathlib import Path
 from typing import Self
 
 from localsus_cli.diagnostics import Diagnostic, by_kind, texts
+from localsus_cli.methods.registry import WRONG_SIGN
 from localsus_cli.records import Record, to_record
 from localsus_cli.reports.curve_files import VALUES_FOLDER, read_studies
-from localsus_cli.reports.files import read_record, read_result
+from localsus_cli.reports.files import read_record, read_result, write_reports
 from localsus_cli.reports.formats import parse
-from localsus_cli.reports.report import SCHEMA_VERSION, Report, Solved
-from localsus_cli.reports.result import Result, judged
+from localsus_cli.reports.report import SCHEMA_VERSION, Fragility, Report, Solved
+from localsus_cli.reports.result import Result, assemble, judged
+from localsus_cli.studies.fragility import fit_fragility
 from localsus_cli.studies.readings import Reading, turning_point
 from localsus_cli.studies.variation import changes_problem
 
@@ -51,6 +54,12 @@ class Curve:
     @property
     def typed_reports(self) -> dict[float, Report]:
         return {value: result.typed_report for value, result in zip(self.values, self.results, strict=True)}
+
+    @property
+    def fragility(self) -> Fragility | None:
+        """The lognormal curve that fits best, if P_F rises with the value as with an intensity."""
+        summaries = {value: report.summary for value, report in self.typed_reports.items()}
+        return fit_fragility(self.key, summaries) if changes_problem(self.key) else None
 
     def __repr__(self) -> str:
         return f"Curve(key={self.key!r}, values={self.values!r}, pf={self.pf!r}, calls={self.calls})"
@@ -158,3 +167,23 @@ def read_curve(folder: Path) -> Curve | Solution | None:
     interval = (found.ci95[0], found.ci95[1]) if found.ci95 else None
     words = found.remark, report.warnings, report.diagnostics
     return Solution(found.value, interval, found.target_beta, result, curve, *words)
+
+
+def without_sign_alarms(results: Results) -> dict[float, Result]:
+    """Where one value is safe at its medians, the others fail there by their value and not by a slip."""
+    alarmed = {value for value, result in results.items() if any(map(_is_sign_alarm, result.diagnostics))}
+    if not any((result.pf or 0.0) < 0.5 for value, result in results.items() if value not in alarmed):
+        return dict(results)
+    return {value: _rewritten(result) if value in alarmed else result for value, result in results.items()}
+
+
+def _is_sign_alarm(diagnostic: Diagnostic) -> bool:
+    return diagnostic.code == WRONG_SIGN.code
+
+
+def _rewritten(result: Result) -> Result:
+    report = result.typed_report
+    runs = [replace(run, diagnostics=[*filterfalse(_is_sign_alarm, run.diagnostics)]) for run in report.runs]
+    result = assemble(report.config, runs, result.typed_evidence)
+    write_reports(result, Path(report.config["output"]))
+    return result

@@ -15,7 +15,15 @@ from localsus_cli.reports.curve_files import CurveFiles
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text.numerals import counted
 from localsus_cli.studies.cases import announce
-from localsus_cli.studies.curve import Curve, Results, Solution, readings_of, shape_warnings, value_warnings
+from localsus_cli.studies.curve import (
+    Curve,
+    Results,
+    Solution,
+    readings_of,
+    shape_warnings,
+    value_warnings,
+    without_sign_alarms,
+)
 from localsus_cli.studies.readings import Reading, turning_point
 from localsus_cli.studies.search import Finding, Goal, Search, values_to_check
 from localsus_cli.studies.variation import Series, Variation, changes_problem, open_series, range_of, to_value
@@ -131,6 +139,7 @@ def solve_for(
             if results:
                 announce(progress, f"Starting from {counted(len(results), 'value')} already finished")
             finding = _search(variation, series, goal, results, files, progress)
+            results = without_sign_alarms(results)
             solution = conclude_search(variation, goal, finding, results, series.new_calls)
             files.write_report(solution.report)
             if is_kept:

@@ -6,10 +6,10 @@ from typing import Unpack
 
 from localsus_cli.analysis import ConfigSource, Function, Settings, settled_changes
 from localsus_cli.execution.events import EventCallback
-from localsus_cli.reports.curve_files import CurveFiles
+from localsus_cli.reports.curve_files import CurveFiles, Swept
 from localsus_cli.reports.result import Result
 from localsus_cli.studies.cases import Case, run_in_turn
-from localsus_cli.studies.curve import Curve, sweep_warnings
+from localsus_cli.studies.curve import Curve, sweep_warnings, without_sign_alarms
 from localsus_cli.studies.variation import Variation, ends_then_middles, listed_values, open_series
 
 
@@ -50,9 +50,10 @@ def sweep_over(
             own = series.recall_own()
             order = ends_then_middles(listed, lowest_first=variation.is_safer_when_higher(own) is False)
             answers = run_in_turn(cases, order, tabulate, progress, "value")
-            results = dict(zip(listed, answers, strict=True))
+            results = without_sign_alarms(dict(zip(listed, answers, strict=True)))
             warnings = sweep_warnings(variation.key, results)
             curve = Curve.of(variation.key, results, variation.folder, warnings, series.new_calls)
+            files.write_report(Swept(key=curve.key, fragility=curve.fragility, diagnostics=warnings))
             if is_kept:
-                files.write_plot(curve.typed_reports)
+                files.write_plot(curve.typed_reports, curve.fragility)
         return curve

@@ -13,7 +13,7 @@ from localsus_cli.records import Record
 from localsus_cli.reports.curve_files import CurveFiles
 from localsus_cli.reports.files import report_json
 from localsus_cli.reports.formats import parse
-from localsus_cli.reports.report import Report, Solved
+from localsus_cli.reports.report import Conclusion, Report
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, wording
 from localsus_cli.studies.curve import Curve, Solution
@@ -156,11 +156,13 @@ def short_path(path: Path) -> str:
 
 
 def conclude_sweep(curve: Curve, *, html: bool, as_json: bool) -> None:
-    places = _places(curve, "sweep", curve.warnings, None, html)
+    fragility = curve.fragility
+    places = _places(curve, "sweep", curve.warnings, fragility, html)
     if as_json:
-        write_result(report_json([result.report for result in curve.results]))
+        fit = {"fragility": fragility} if fragility else {}
+        write_result(report_json([result.report | fit for result in curve.results]))
     else:
-        _show(curve, _facts(curve, None), places)
+        _show(curve, _facts(curve, fragility), places)
     for warning in curve.warnings:
         warn(warning)
     if None in curve.pf:
@@ -186,17 +188,17 @@ def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
 
 
 def _places(
-    curve: Curve, stem: str, warnings: Sequence[str], solution: Solved | None, html: bool
+    curve: Curve, stem: str, warnings: Sequence[str], conclusion: Conclusion, html: bool
 ) -> list[tuple[str, str]]:
     files = CurveFiles(curve.folder, stem, curve.key)
     places = {"Table": files.table, "Plot": files.plot}
     if html:
-        places["Page"] = files.write_page(curve.typed_reports, warnings, solution)
+        places["Page"] = files.write_page(curve.typed_reports, warnings, conclusion)
     return [(label, short_path(path)) for label, path in places.items()]
 
 
-def _facts(curve: Curve, solution: Solved | None) -> list[tuple[str, str]]:
-    facts = wording.curve_facts(curve.key, curve.typed_reports, solution)
+def _facts(curve: Curve, conclusion: Conclusion) -> list[tuple[str, str]]:
+    facts = wording.curve_facts(curve.key, curve.typed_reports, conclusion)
     *others, (label, calls, remark) = facts
     new = f"; {curve.new_calls:,} of them new" * (curve.new_calls < curve.calls)
     return [*((name, f"{value}, {more}") for name, value, more in others), (label, f"{calls} {remark}{new}")]

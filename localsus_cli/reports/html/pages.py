@@ -16,9 +16,9 @@ from localsus_cli.records import Record
 from localsus_cli.reports.files import PAGE_FILE, writing_to
 from localsus_cli.reports.html.density_cards import density_cards
 from localsus_cli.reports.plots.analysis import draw_plots
-from localsus_cli.reports.plots.studies import SIZE, draw_curve
+from localsus_cli.reports.plots.studies import SIZE, draw_curve, draw_fragility
 from localsus_cli.reports.plots.style import svg
-from localsus_cli.reports.report import Solved
+from localsus_cli.reports.report import Conclusion, Fragility, Solved
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, numerals, wording
 from localsus_cli.reports.text.wording import Reports, curve_facts, curve_rows, curve_title
@@ -130,9 +130,11 @@ def _write(folder: Path, template: str, **values: object) -> Path:
 
 
 def curve_page(
-    key: str, reports: Reports, warnings: Sequence[str], solution: Solved | None, folder: Path
+    key: str, reports: Reports, warnings: Sequence[str], conclusion: Conclusion, folder: Path
 ) -> str:
     value, report = next(iter(reports.items()))
+    solution = conclusion if isinstance(conclusion, Solved) else None
+    fit = conclusion if isinstance(conclusion, Fragility) else None
     if solution and solution.value is not None:
         value, report = solution.value, reports[solution.value]
     header, rows = curve_rows(key, reports)
@@ -143,9 +145,10 @@ def curve_page(
         value=value,
         report=report,
         solution=solution,
-        facts=curve_facts(key, reports, solution),
+        facts=curve_facts(key, reports, conclusion),
         warnings=warnings,
-        plot=Markup(svg(draw_curve, key, reports, solution, size=SIZE)),  # Matplotlib has escaped the text
+        plot=Markup(svg(draw_curve, key, reports, conclusion, size=SIZE)),  # Matplotlib escapes its text
+        fragility=fit and Markup(svg(draw_fragility, key, reports, fit, size=SIZE)),
         header=header,
         rows=rows,
         config=settings_text(report.config),

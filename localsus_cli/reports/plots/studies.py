@@ -18,7 +18,7 @@ from localsus_cli.methods.registry import METHODS
 from localsus_cli.question import Target
 from localsus_cli.reports.csv_tables import used_settings, varied_keys
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE, legend, one_plot, png, probability_axis
-from localsus_cli.reports.report import Report, Solved, Summary
+from localsus_cli.reports.report import Conclusion, Fragility, Report, Solved, Summary
 from localsus_cli.reports.text.wording import Reports, common_target
 
 Series = tuple[str, str]  # the method, and the other settings in words
@@ -109,11 +109,11 @@ def _finish(axes: Axes) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda error, _: f"{100 * error:g}%"))
 
 
-def curve_png(key: str, reports: Reports, solution: Solved | None) -> bytes:
-    return png(lambda: one_plot(draw_curve, (key, reports, solution), SIZE))
+def curve_png(key: str, reports: Reports, conclusion: Conclusion) -> bytes:
+    return png(lambda: one_plot(draw_curve, (key, reports, conclusion), SIZE))
 
 
-def draw_curve(axes: Axes, key: str, reports: Reports, solution: Solved | None) -> None:
+def draw_curve(axes: Axes, key: str, reports: Reports, conclusion: Conclusion) -> None:
     values = np.array(sorted(reports), dtype=float)
     summaries = [reports[value].summary for value in sorted(reports)]
     pf = np.array([summary.pf for summary in summaries], dtype=float)  # NaN breaks the line
@@ -135,13 +135,34 @@ def draw_curve(axes: Axes, key: str, reports: Reports, solution: Solved | None) 
     if target := common_target(reports):
         label = f"target, β = {target.beta:.4g}"
         axes.axhline(target.pf, color=ORANGE, linestyle="--", linewidth=1.2, label=label)
-    if solution and solution.value is not None and solution.ci95:
-        axes.axvspan(solution.ci95[0], solution.ci95[1], color=ORANGE, alpha=0.2, linewidth=0)
-        axes.axvline(solution.value, color=ORANGE, linewidth=1.2, label=f"solution, {solution.value}")
+    if isinstance(conclusion, Solved) and conclusion.value is not None and conclusion.ci95:
+        axes.axvspan(conclusion.ci95[0], conclusion.ci95[1], color=ORANGE, alpha=0.2, linewidth=0)
+        axes.axvline(conclusion.value, color=ORANGE, linewidth=1.2, label=f"solution, {conclusion.value}")
+    if isinstance(conclusion, Fragility):
+        _draw_fit(axes, conclusion, values[reached & (values > 0)])
     _label_values(axes, key, list(reports))
     probability_axis(axes, "failure probability")
     _label_betas(axes)
     legend(axes)
+
+
+def draw_fragility(axes: Axes, key: str, reports: Reports, fit: Fragility) -> None:
+    """On a linear scale, as fragilities are usually shown."""
+    rows = [(value, each.summary.pf or 0.0, *each.summary.ci95) for value, each in reports.items()]
+    values, pf, low, high = np.array(rows).T
+    _draw_fit(axes, fit, values[values > 0])
+    axes.vlines(values, low, high, color=BLUE, linewidth=1)
+    axes.plot(values, pf, "o", color=BLUE, markersize=4, label="estimate, with its 95% interval")
+    if not fit.extrapolated:
+        axes.plot(fit.median, 0.5, "D", color=ORANGE, markersize=5, label="median")
+    _label_values(axes, key, list(reports))
+    axes.set_ylabel("failure probability")
+    legend(axes)
+
+
+def _draw_fit(axes: Axes, fit: Fragility, values: Array) -> None:
+    grid = np.geomspace(values.min(), values.max(), 200)
+    axes.plot(grid, [*map(fit.pf, grid)], color=INK, linestyle=":", linewidth=1.3, label="lognormal fit")
 
 
 def _label_values(axes: Axes, key: str, values: list[float]) -> None:

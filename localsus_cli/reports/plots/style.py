@@ -114,7 +114,7 @@ def legend(axes: Axes) -> None:
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=5,
+        ncols=6,
         borderaxespad=0.2,
         columnspacing=0.8,
         handletextpad=0.3,

@@ -7,12 +7,13 @@ from statistics import fmean
 
 from localsus_cli.insights.figures import reliability_index
 from localsus_cli.question import Target
-from localsus_cli.reports.report import Accuracy, Report, Solved, Summary
+from localsus_cli.reports.report import Accuracy, Conclusion, Fragility, Report, Solved, Summary
 from localsus_cli.reports.status import StatusRow
 from localsus_cli.reports.text.numerals import (
     apart,
     counted,
     decimals,
+    number,
     percent,
     ppm,
     probability,
@@ -142,15 +143,27 @@ def common_target(reports: Reports) -> Target | None:
     return first if all(each == first for each in others) else None
 
 
-def curve_facts(key: str, reports: Reports, solution: Solved | None) -> list[Fact]:
-    facts = []
-    if solution and solution.ci95:
-        low, high = _interval(*solution.ci95)
-        facts.append(("Solution", f"{key} = {solution.value}", f"95% interval {low} to {high}"))
+def curve_facts(key: str, reports: Reports, conclusion: Conclusion) -> list[Fact]:
+    facts = _fragility_facts(conclusion) if isinstance(conclusion, Fragility) else []
+    if isinstance(conclusion, Solved) and conclusion.ci95:
+        low, high = _interval(*conclusion.ci95)
+        facts.append(("Solution", f"{key} = {conclusion.value}", f"95% interval {low} to {high}"))
     if target := common_target(reports):
         facts.append(("Target", f"beta {target.beta:.4g}", f"P_F {probability(target.pf)}"))
     calls = sum(report.summary.calls_total for report in reports.values())
     return [*facts, ("Calls", f"{calls:,}", f"for {counted(len(reports), 'value')}")]
+
+
+def _fragility_facts(fit: Fragility) -> list[Fact]:
+    medians = " to ".join(map(number, fit.median_ci95))
+    dispersions = " to ".join(f"{end:.3g}" for end in fit.dispersion_ci95)
+    gap = f"the fit is off by up to {fit.largest_gap:.2f} in beta, at the value {fit.largest_gap_at}"
+    advice = "" if fit.fits else "; trust the table, not the median and the dispersion"
+    return [
+        ("Fragility", "lognormal" if fit.fits else "not lognormal", gap + advice),
+        ("Median", number(fit.median), f"95% interval {medians}{'; extrapolated' * fit.extrapolated}"),
+        ("Dispersion", f"{fit.dispersion:.3g}", f"95% interval {dispersions}"),
+    ]
 
 
 def _interval(low: float, high: float) -> tuple[str, str]:
