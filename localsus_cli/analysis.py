@@ -42,11 +42,13 @@ class Settings(TypedDict, total=False):
     stop_at_verdict: bool
     probes: int | None
     earlier_runs: Sequence[str | os.PathLike[str]]
+    verify: bool
     max_levels: int
     max_calls: int | None
     seed: int
     repeats: int
     workers: int
+    asynchronous: bool
     batch_size: int | None
     reference: float | None
     output: str | os.PathLike[str]
@@ -60,6 +62,8 @@ class Settings(TypedDict, total=False):
     g: str | Mapping[str, str]
     system: str
     model_inputs: Sequence[str]
+    files: Sequence[str | os.PathLike[str]]
+    unwatched: Sequence[str | os.PathLike[str]]
 
 
 def analyse(
@@ -149,5 +153,15 @@ def _run(
 
 
 def _dotted(key: str) -> str:
-    of_the_model = ("on_error", "vectorized", "gradient", "responses", "g", "system", "model_inputs")
+    of_the_model = (
+        "on_error",
+        "vectorized",
+        "gradient",
+        "responses",
+        "g",
+        "system",
+        "model_inputs",
+        "files",
+        "unwatched",
+    )
     return f"limit_state.{key}" if key in of_the_model else key

@@ -25,6 +25,10 @@ Settings = Annotated[
 Fresh = Annotated[
     bool, typer.Option("--fresh", help="Start again without the recorded evaluations; they are kept.")
 ]
+Verify = Annotated[
+    bool,
+    typer.Option("--verify", help="First make two recorded runs again, to see that the model is the same."),
+]
 RepeatIndex = Annotated[
     int | None, typer.Option(min=0, metavar="I", help="Run repeat I alone, counted from 0, for job arrays.")
 ]

@@ -28,6 +28,7 @@ def solve(
     html: CurveHtml = False,
     quiet: options.Quiet = False,
     as_json: options.Json = False,
+    verify: options.Verify = False,
 ) -> None:
     """Find the value of one number of a config that reaches a target."""
     from localsus_cli.cli.output.progress import show_progress
@@ -36,7 +37,7 @@ def solve(
 
     key, between = split_vary(vary, "inputs.t=8:14")
     overrides = options.collect_overrides(
-        settings, output, method=method, seed=seed, repeats=repeats, workers=workers
+        settings, output, method=method, seed=seed, repeats=repeats, workers=workers, verify=verify or None
     )
     with stdout_reserved(), show_progress(quiet) as progress:
         solution = solve_for(

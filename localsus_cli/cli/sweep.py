@@ -26,6 +26,7 @@ def sweep(
     html: CurveHtml = False,
     quiet: options.Quiet = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the values' reports as JSON.")] = False,
+    verify: options.Verify = False,
 ) -> None:
     """Draw P_F against one number of a config. The values share their model runs."""
     from localsus_cli.cli.output.progress import show_progress
@@ -34,7 +35,7 @@ def sweep(
 
     key, values = split_vary(vary, "inputs.t=8,10,12")
     overrides = options.collect_overrides(
-        settings, output, method=method, seed=seed, repeats=repeats, workers=workers
+        settings, output, method=method, seed=seed, repeats=repeats, workers=workers, verify=verify or None
     )
     with stdout_reserved(), show_progress(quiet) as progress:
         curve = sweep_over(

@@ -1,9 +1,14 @@
 """From a validated config to the inputs and the model. No model call is made here."""
 
+import os
+
+from localsus_cli.config.fields import SettingError
 from localsus_cli.config.inputs.build import join_inputs
+from localsus_cli.config.model.keys import CommandSettings, CriteriaKeys
 from localsus_cli.config.model.responses import build_criteria, build_g, given_columns
 from localsus_cli.config.model.section import BenchmarkSettings, ExpressionSettings, ManualSettings
 from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.journal.watched import WatchList
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
@@ -52,3 +57,16 @@ def build_signature(config: Config, inputs: Inputs, model: Model | None) -> Sign
         shown and [column for column, name in enumerate(names) if name.partition("[")[0] in shown],
         getattr(model, "gradient", False),
     )
+
+
+def watch_list(config: Config) -> WatchList:
+    """Of a paid model. A command's `files` are copied to each run, and are in its fingerprint."""
+    settings = config.limit_state
+    assert isinstance(settings, CriteriaKeys)
+    files = [] if isinstance(settings, CommandSettings) else settings.files
+    with config.locating():
+        for index, path in enumerate(files):
+            if not os.access(path, os.R_OK):
+                message = f"{path} was not found, or is not readable. Paths start at the config's folder."
+                raise SettingError(message, "limit_state", "files", index)
+    return WatchList(files, settings.unwatched)

@@ -122,6 +122,8 @@ class Config(Section):
     """The calls that look for failure modes not yet seen. Default: the method's choice."""
     earlier_runs: Paths = Field(default_factory=list)
     """Tables or output folders with runs of this model that need not be paid for again."""
+    verify: Boolean = Field(False, exclude=True)
+    """Make two recorded runs again, to see that the model has not changed, even for a stored answer."""
     max_levels: Annotated[Integer, Field(ge=1, le=1000)] = 20
     max_calls: Annotated[Integer, Field(ge=1, le=10**12)] | None = None
     """A hard cap on the model calls of each repeat."""
@@ -130,6 +132,8 @@ class Config(Section):
     """Independent runs of the analysis."""
     workers: Annotated[Integer, Field(ge=1, le=1024)] = 1
     """Model runs or repeats at a time on this machine."""
+    asynchronous: Boolean = Field(False, exclude_if=lambda value: not value)
+    """Give a free worker its next point without waiting for the round. Results then depend on run times."""
     batch_size: Annotated[Integer, Field(ge=1, le=100_000)] | None = None
     """The fewest points per round that the method aims for. Default: the workers or cluster slots."""
     reference: Annotated[Number, Field(gt=0, le=1)] | None = None
@@ -191,6 +195,9 @@ class Config(Section):
             )
         if isinstance(self.limit_state, ManualSettings) and self.cluster:
             raise SettingError("Unused key 'cluster'. You run a manual model yourself; remove it.", "cluster")
+        if isinstance(self.limit_state, ManualSettings) and self.asynchronous:
+            message = "A manual model has no workers: a round is handed in whole. Remove 'asynchronous'."
+            raise SettingError(message, "asynchronous")
         return self
 
     @model_validator(mode="after")

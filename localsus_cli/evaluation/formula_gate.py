@@ -64,7 +64,7 @@ class FormulaGate(Budget, Gate):
     def submit(self, points: Array, purpose: str) -> Round:
         return _Finished(points, purpose, self(points, purpose))
 
-    def collect(self, round_: Round) -> Runs:
+    def collect(self, round_: Round, in_haste: bool = False) -> Runs:
         assert isinstance(round_, _Finished)
         return self.recall(round_.points, round_.values)
 

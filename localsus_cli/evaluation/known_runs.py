@@ -61,12 +61,19 @@ class KnownRuns:
             self._interpretation = Interpretation(self._inputs, self._signature, self._seen, self._earlier)
         return self._interpretation
 
+    @property
+    def _made(self) -> list[Run]:
+        return list(self._own.values())  # at one stroke, since an overtaken run may come in at any time
+
+    def keys(self, physical: Array) -> list[bytes]:
+        return point_keys(physical[:, self._signature.given])
+
     def keep(self, physical: Array, runs: Sequence[Run]) -> None:
-        self._own.update(zip(point_keys(physical[:, self._signature.given]), runs, strict=True))
+        self._own.update(zip(self.keys(physical), runs, strict=True))
 
     def unknown(self, physical: Array) -> Indices:
         """The first row for each run that is yet to be made."""
-        keys = point_keys(physical[:, self._signature.given])
+        keys = self.keys(physical)
         if self._answering:
             columns, runs = self._exact
             for key, exact in zip(keys, point_keys(physical[:, columns]), strict=True):
@@ -89,7 +96,7 @@ class KnownRuns:
         return columns, dict(zip(keys, runs, strict=True))
 
     def at(self, physical: Array) -> NDArray[Any]:
-        keys = point_keys(physical[:, self._signature.given])
+        keys = self.keys(physical)
         return np.fromiter((self._own[key] for key in keys), dtype=object, count=len(keys))
 
     def rescale(self) -> None:
@@ -141,7 +148,7 @@ class KnownRuns:
 
     def diagnostics(self, was_probed: bool) -> list[Diagnostic]:
         diagnostics = []
-        if errors := [run.gradient_error for run in self._own.values() if run.gradient_error]:
+        if errors := [run.gradient_error for run in self._made if run.gradient_error]:
             diagnostics.append(
                 Diagnostic("no-gradient", f"{len(errors)} runs gave no usable gradient. {errors[0]}")
             )
@@ -150,12 +157,12 @@ class KnownRuns:
         return [*diagnostics, hidden] if hidden else diagnostics
 
     def _hidden_minimum(self, was_probed: bool) -> Diagnostic | None:
-        values = self._lone_numbers(self._own.values())
+        values = self._lone_numbers(runs := self._made)
         # A follow-up's own runs lie near g = 0, so the earlier ones must tell how large a safe g is.
         cliff = cliff_warning(np.append(values, self._lone_numbers(self._earlier)))
         if cliff or was_probed or not len(values):
             return cliff
-        runs, names = list(self._own.values()), self._signature.model_names(self._seen.read_stdin)
+        names = self._signature.model_names(self._seen.read_stdin)
         return idle_warning(names, physical_rows(runs[:FITTED_RUNS], names), values[:FITTED_RUNS])
 
     def _lone_numbers(self, runs: Iterable[Run]) -> Array:

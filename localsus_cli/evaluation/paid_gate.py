@@ -1,6 +1,6 @@
 """The gate for a paid model: it answers from the journal where it can, and records what it pays for."""
 
-import threading
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -8,13 +8,14 @@ from typing import Protocol
 
 import numpy as np
 
-from localsus_cli.arrays import Array, Indices
+from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ConfigError, ModelError, RunCrashed
+from localsus_cli.evaluation.arrivals import LINGERING, OVERTAKING, Arrivals, Haste
 from localsus_cli.evaluation.budget import Budget, OnCount
 from localsus_cli.evaluation.failures import STAND_INS, abort_error
-from localsus_cli.evaluation.journal.format import VERIFICATION, Asker, Batch, Entry, latest
+from localsus_cli.evaluation.journal.format import VERIFICATION, Arrival, Asker, Batch, Entry, latest
 from localsus_cli.evaluation.journal.replay import MISSING, Replay, later_runs, runs_of_other_questions
 from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.known_runs import KnownRuns
@@ -37,6 +38,14 @@ _ADOPTED = Diagnostic(
 _UNUSED = Diagnostic(
     "runs-unused", _OTHER_WRITER + ", so {count} recorded evaluations went unused. They stay in the journal."
 )
+_STOPPED = "{count} slow runs were no longer needed at the end, and were not waited for. They count as calls."
+_UNFINISHED = Diagnostic(
+    "probes-unfinished",
+    "{count} runs that looked for other modes of failure were given up, since they took over "
+    f"{LINGERING.patience:g} times as long as most. If slow runs tend to fail, P_F may be too low. "
+    "Set a timeout and on_error, or remove asynchronous.",
+    casts_doubt=True,
+)
 _REPEATED = Diagnostic(
     "batch-repeated",
     "Vectorized calls failed, so their {count} points were run again one by one, and count twice. Return NaN "
@@ -44,14 +53,26 @@ _REPEATED = Diagnostic(
 )
 
 Recorder = Callable[[Indices, Sequence[Reply]], None]
+Condition = Callable[[], bool]
 
 
 class Evaluator(Protocol):
     def submit(self, batch: Batch, record: Recorder) -> None:
         """Start the runs. `record` gets the rows and their replies as they arrive, from any thread."""
 
-    def wait(self, until: Callable[[], bool]) -> None:
-        """Raises whatever a run or `record` has raised, unless `until` holds by then."""
+    def wait(self, until: Condition, enough: Condition | None = None, patience: float = 0.0) -> None:
+        """Raises whatever a run or `record` has raised, unless `until` holds by then.
+
+        With `enough`, it also ends once that holds and a worker has been free for `patience` median runs.
+        """
+
+
+class Doubt(Protocol):
+    """Of old runs, which the model may no longer give. Each method raises if it finds that it doesn't."""
+
+    def before_paying(self) -> None: ...
+
+    def compare(self, repeat: int, fresh: Sequence[Run]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -68,11 +89,27 @@ class PaidModel:
     adopts: bool  # whether the method takes recorded points that it did not ask for
     repeats: int = 1
     imported: Sequence[Run] = ()  # from `earlier_runs`
+    doubt: Doubt | None = None
+    asynchronous: bool = False
 
-    def record(self, batch: Batch, replies: Sequence[Reply]) -> list[tuple[Evaluation, Entry]]:
+    def record(
+        self, batch: Batch, replies: Sequence[Reply], arrival: Arrival | None = None
+    ) -> list[tuple[Evaluation, Entry]]:
         """Judge runs that have just been made, and journal them."""
+        self.journal.note_files(replies)
         evaluations = list(map(self.journal.signature.judge, replies, batch.physical))
-        return list(zip(evaluations, self.journal.append(batch, evaluations), strict=True))
+        return list(zip(evaluations, self.journal.append(batch, evaluations, arrival), strict=True))
+
+    def run(self, batch: Batch) -> list[tuple[Evaluation, Entry]]:
+        """For runs that check old ones, which no method asks for."""
+        made: dict[int, tuple[Evaluation, Entry]] = {}
+
+        def record(rows: Indices, replies: Sequence[Reply]) -> None:
+            made.update(zip(rows.tolist(), self.record(batch.select(rows), replies), strict=True))
+
+        self.evaluator.submit(batch, record)
+        self.evaluator.wait(lambda: len(made) == len(batch.physical))
+        return [made[row] for row in sorted(made)]
 
 
 class Diverged(Exception):
@@ -89,7 +126,13 @@ class Diverged(Exception):
 @dataclass
 class _PaidRound(Round):
     physical: Array
-    new_rows: Indices  # those that counted as calls
+    keys: list[bytes]
+    is_new: Mask  # whether it counted as a call
+    is_open: Mask  # whether the method is yet to get it
+
+    @property
+    def open_keys(self) -> list[bytes]:
+        return list(itertools.compress(self.keys, self.is_open))
 
 
 class PaidGate(Budget, Gate):
@@ -104,7 +147,10 @@ class PaidGate(Budget, Gate):
         self._replay = Replay(usable, self.dimension)
         self._model, self._repeat, self._handovers = model, repeat, handovers
         self._under_way = 0  # runs that were submitted and have not arrived
-        self._recording = threading.Lock()
+        self._arrivals = Arrivals()
+        self._overtaken: list[_PaidRound] = []
+        self._deferred: list[tuple[Batch, int]] = []  # runs that a kill cut off, until the replay is over
+        self._given_up: Sequence[str] = ()  # the purposes for which it lingered in vain
         journalled = runs_of_other_questions(journal, seed, repeat, max(model.repeats, repeat + 1))
         later = later_runs(journal, seed, repeat)
         self._runs = KnownRuns(
@@ -127,20 +173,87 @@ class PaidGate(Budget, Gate):
     def submit(self, points: Array, purpose: str) -> Round:
         """A run is paid for once, also where points differ only in inputs that the model isn't given."""
         physical = self._inputs.to_physical(points := self._checked(points, purpose))
-        if len(rows := self._runs.unknown(physical)):
-            with self._spending(len(rows), purpose):
-                batch = self._replayed(points[rows], physical[rows], purpose)
-            if len(batch.points):
-                self._under_way += len(batch.points)
-                with self._waiting():
-                    self._model.evaluator.submit(batch, partial(self._record, batch))
-        return _PaidRound(points, purpose, physical, rows)
+        keys, is_new = self._runs.keys(physical), np.zeros(len(points), dtype=bool)
+        is_new[[row for row in self._runs.unknown(physical) if keys[row] not in self._arrivals]] = True
+        if is_new.any():
+            with self._spending(int(is_new.sum()), purpose):
+                self._replay_round(points[is_new], physical[is_new], purpose)
+            if not self._is_replaying:
+                self._start_runs()
+        return _PaidRound(points, purpose, physical, keys, is_new, np.ones(len(points), dtype=bool))
 
-    def collect(self, round_: Round) -> Runs:
-        assert isinstance(round_, _PaidRound)
+    @property
+    def _is_replaying(self) -> bool:
+        """Whether the journal shows how the next wait ended."""
+        latest = max(self._replay.latest_wait, self._arrivals.latest_wait) if self._replay.has_arrivals else 0
+        return latest > self._arrivals.waits
+
+    def _start_runs(self) -> None:
         with self._waiting():
-            self._model.evaluator.wait(lambda: not self._under_way)
-        return self._hand_over(self._runs.judged(round_.points, round_.physical), round_.new_rows)
+            while self._deferred:
+                batch, sitting = self._deferred.pop(0)
+                if self._model.doubt and self._runs.reused:
+                    self._model.doubt.before_paying()
+                with self._arrivals.lock:
+                    self._under_way += len(batch.points)
+                self._model.evaluator.submit(batch, partial(self._record, batch, sitting))
+
+    def collect(self, round_: Round, in_haste: bool = False) -> Runs:
+        assert isinstance(round_, _PaidRound)
+        self._wait(round_.keys, OVERTAKING if in_haste else None)
+        runs = self._arrived(round_)
+        if round_.is_open.any():
+            self._overtaken.append(round_)
+        return runs
+
+    def overtaken(self) -> list[tuple[str, Runs]]:
+        rounds = [
+            each for each in self._overtaken if any(key not in self._arrivals for key in each.open_keys)
+        ]
+        late = [(round_.purpose, self._arrived(round_)) for round_ in rounds]
+        self._overtaken = [round_ for round_ in self._overtaken if round_.is_open.any()]
+        return late
+
+    def pending(self) -> Array:
+        return np.concatenate([super().pending(), *(each.points[each.is_open] for each in self._overtaken)])
+
+    def linger(self, *purposes: str) -> None:
+        if keys := self._awaited(purposes):
+            self._wait(keys, LINGERING)
+        self._given_up = purposes
+
+    def _awaited(self, purposes: Sequence[str]) -> list[bytes]:
+        keys = (key for each in self._overtaken if each.purpose in purposes for key in each.open_keys)
+        return [key for key in keys if key in self._arrivals]
+
+    def _wait(self, keys: list[bytes], haste: Haste | None) -> None:
+        arrivals, evaluator = self._arrivals, self._model.evaluator
+
+        def is_whole() -> bool:
+            return not arrivals.missing(keys)
+
+        if (haste or is_whole()) and self._is_replaying:
+            arrivals.end_wait(() if haste else keys)
+            return
+        self._start_runs()
+        with self._waiting():
+            if not self._model.asynchronous:
+                evaluator.wait(lambda: not self._under_way)
+            elif haste:
+                spare = (1 - haste.share) * len(keys)
+                evaluator.wait(is_whole, lambda: arrivals.missing(keys) <= spare, haste.patience)
+            else:
+                evaluator.wait(is_whole)
+        arrivals.end_wait(() if haste else keys)
+
+    def _arrived(self, round_: _PaidRound) -> Runs:
+        rows = round_.is_open & np.array([key not in self._arrivals for key in round_.keys], dtype=bool)
+        round_.is_open &= ~rows
+        runs = self._runs.judged(round_.points[rows], round_.physical[rows])
+        new_rows = np.flatnonzero(round_.is_new[rows])
+        if self._model.doubt and self._runs.reused:
+            self._model.doubt.compare(self._repeat, runs.results[new_rows].tolist())
+        return self._hand_over(runs, new_rows)
 
     def recall(self, points: Array, values: Array) -> Runs:
         return Runs(points, values, self._runs.at(self._inputs.to_physical(points)), self._runs)
@@ -172,7 +285,8 @@ class PaidGate(Budget, Gate):
         return Inheritance(runs, is_shared=self._model.repeats > 1 and bool(self._model.imported))
 
     def notes(self) -> list[str]:
-        return self._runs.notes()
+        stopped = len(self._awaited(list(self.calls_by_purpose)))
+        return self._runs.notes() + [_STOPPED.format(count=stopped)] * bool(stopped)
 
     def diagnostics(self) -> list[Diagnostic]:
         diagnostics = self._runs.diagnostics(was_probed="correction" in self.calls_by_purpose)
@@ -180,12 +294,14 @@ class PaidGate(Budget, Gate):
             diagnostics.append(_ADOPTED.format(count=adopted))
         if unused := int(self._replay.unclaimed.sum()):
             diagnostics.append(_UNUSED.format(count=unused))
+        if unfinished := len(self._awaited(self._given_up)):
+            diagnostics.append(_UNFINISHED.format(count=unfinished))
         if self.repeated_calls:
             diagnostics.append(_REPEATED.format(count=self.repeated_calls))
         return diagnostics
 
-    def _replayed(self, points: Array, physical: Array, purpose: str) -> Batch:
-        """Takes what the journal has of a round, and returns the rest."""
+    def _replay_round(self, points: Array, physical: Array, purpose: str) -> None:
+        """Takes what the journal has of a round, and leaves the rest to be started."""
         model, replay = self._model, self._replay
         positions = replay.find(points)
         missing = positions == MISSING
@@ -195,11 +311,16 @@ class PaidGate(Budget, Gate):
             raise Diverged(self._handovers | {self.rounds: position})
         replay.claim(positions)
         replay.pass_by(self._handovers.get(self.rounds + 1, 0))
-        self._runs.keep(
-            physical[~missing], self._book([replay.entries[each] for each in positions[~missing]])
-        )
-        asker = Asker(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
-        return Batch(asker, points[missing], physical[missing])
+        found = [replay.entries[each] for each in positions[~missing]]
+        self._runs.keep(physical[~missing], self._book(found))
+        with self._arrivals.lock:
+            waits = (entry.arrival.wait if entry.arrival else 0 for entry in found)
+            self._arrivals.expect(self._runs.keys(physical[~missing]), waits)
+            self._arrivals.expect(self._runs.keys(physical[missing]), itertools.repeat(None))
+        if missing.any():
+            asker = Asker(model.seed, self._repeat, self.rounds + 1, purpose, model.batch_size)
+            sitting = found[0].round_sitting if found else model.journal.sitting
+            self._deferred.append((Batch(asker, points[missing], physical[missing]), sitting))
 
     def _require_room(self, calls: int) -> None:
         """An estimate needs fresh calls of its own, and the cap holds for all that a repeat has paid."""
@@ -210,19 +331,23 @@ class PaidGate(Budget, Gate):
                 f"Raise max_calls well above {calls}, or restore those settings. {START_AFRESH}"
             )
 
-    def _record(self, batch: Batch, rows: Indices, replies: Sequence[Reply]) -> None:
-        recorded = self._model.record(batch.select(rows), replies)
-        self._on_count(self.calls - self._under_way + len(rows), self.rounds - 1)
-        for evaluation, entry in recorded:
-            self._stop_if_unusable(evaluation, entry)
-        if (batch_error := replies[0].batch_error) and self._model.max_calls:
-            raise ModelError(
-                f"The model failed on many points at once, but on none of them alone.\n{batch_error}\n"
-                "To run every point twice would break max_calls. Mend the model, or remove vectorized."
+    def _record(self, batch: Batch, sitting: int, rows: Indices, replies: Sequence[Reply]) -> None:
+        arrivals, batch = self._arrivals, batch.select(rows)
+        with arrivals.lock:
+            is_timed = self._model.asynchronous or self._replay.has_arrivals
+            recorded = self._model.record(
+                batch, replies, Arrival(arrivals.waits, sitting) if is_timed else None
             )
-        with self._recording:
-            self._runs.keep(batch.physical[rows], self._book([entry for _, entry in recorded]))
             self._on_count(self.calls - self._under_way + len(rows), self.rounds - 1)
+            for evaluation, entry in recorded:
+                self._stop_if_unusable(evaluation, entry)
+            if (batch_error := replies[0].batch_error) and self._model.max_calls:
+                raise ModelError(
+                    f"The model failed on many points at once, but on none of them alone.\n{batch_error}\n"
+                    "To run every point twice would break max_calls. Mend the model, or remove vectorized."
+                )
+            self._runs.keep(batch.physical, self._book([entry for _, entry in recorded]))
+            arrivals.expect(self._runs.keys(batch.physical), itertools.repeat(arrivals.waits))
             self._under_way -= len(rows)
 
     def _stop_if_unusable(self, evaluation: Evaluation, entry: Entry) -> None:

@@ -4,21 +4,24 @@ import contextlib
 import os
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.journal.csv_table import EVALUATIONS_FILE
-from localsus_cli.evaluation.journal.format import JOURNAL_FILE
+from localsus_cli.evaluation.journal.format import JOURNAL_FILE, KEEP_TABLE
+from localsus_cli.evaluation.journal.watched import WATCHED_FILE, WatchList
 from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.execution.lock import FolderLock, hold_folder
 from localsus_cli.execution.signals import interruptible
 from localsus_cli.files import free_name, job_folders, sync_folder
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.models.sources import IF_IT_IS_OUTPUT
 from localsus_cli.reports.files import ALL_REPORTS, REPORT_FILE
+from localsus_cli.reports.status import STATUS_FILE
 from localsus_cli.workers.pending import PENDING_FILE
 from localsus_cli.workers.pending_rows import ASKED_FILE
 
@@ -45,24 +48,37 @@ def open_journal(
     fresh: bool,
     signature: Signature | None = None,
     confirm: Callable[[], None] = lambda: None,
+    listed: WatchList | None = None,
 ) -> Journal:
     if not fresh:
-        journal = Journal(folder, inputs, fingerprint, signature, confirm)
-        if not journal.header:
-            _set_aside(folder, EVALUATIONS_FILE)  # not this journal's, and perhaps the user's own
-        if not journal.changed:
+        journal = Journal(folder, inputs, fingerprint, signature, confirm, listed)
+        # In a folder that no analysis has used, such a table is the user's own.
+        was_used = any((folder / name).exists() for name in (JOURNAL_FILE, REPORT_FILE, STATUS_FILE))
+        if was_used and journal.has_left_its_table:
+            raise ConfigError(
+                f"{journal.path} is missing or empty, so its runs would be paid for again. Add --fresh to "
+                f"start afresh. {KEEP_TABLE}"
+            )
+        if journal.header and not (journal.changed or journal.changed_files):
             return journal
         # A model that has never given a value may be mended without ceremony.
-        if journal.holds_results or (folder / PENDING_FILE).exists():
-            raise ConfigError(
-                f"The model has changed since {journal.path} was written, so its values may "
-                f"no longer hold. Changed: {', '.join(journal.changed)}.\n"
-                f"Undo the change to resume. {START_AFRESH}"
-            )
+        if journal.header and (journal.holds_results or (folder / PENDING_FILE).exists()):
+            raise ConfigError(changed_model(journal))
     # The journal goes last, so that a crash in between cannot leave old points to a new journal.
-    _set_aside(folder, PENDING_FILE, ASKED_FILE, EVALUATIONS_FILE, JOURNAL_FILE)
+    handed_out = (PENDING_FILE, ASKED_FILE) if fresh or journal.header else ()
+    _set_aside(folder, *handed_out, EVALUATIONS_FILE, *[JOURNAL_FILE] * bool(handed_out))
+    (folder / WATCHED_FILE).unlink(missing_ok=True)
     sync_folder(folder)
-    return Journal(folder, inputs, fingerprint, signature, confirm)
+    return Journal(folder, inputs, fingerprint, signature, confirm, listed)
+
+
+def changed_model(journal: Journal) -> str:
+    parts = ", ".join(journal.changed or map(str, journal.changed_files))
+    way_out = IF_IT_IS_OUTPUT * (not journal.changed)
+    return (
+        f"The model has changed since {journal.path} was written, so its values may no longer hold. "
+        f"Changed: {parts}.\nUndo the change to resume. {START_AFRESH}{way_out}"
+    )
 
 
 def _set_aside(folder: Path, *names: str) -> None:
@@ -101,6 +117,8 @@ class HeldFolder:
     stop: threading.Event
     lock: FolderLock
     cleanup: contextlib.ExitStack
+    paid_into: set[Path] = field(default_factory=set)  # the journals to which this command has added runs
+    checked: set[Path] = field(default_factory=set)  # those whose old runs it has made again
 
     @cached_property
     def workers(self) -> "Workers":

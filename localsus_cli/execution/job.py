@@ -1,16 +1,18 @@
 """One analysis in one folder, from taking its lock to writing its reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from localsus_cli.config.build import build_signature
+from localsus_cli.config.build import build_signature, watch_list
 from localsus_cli.config.model.responses import order_warnings
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, EarlierRuns, gather
+from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, EarlierRuns, gather, own_runs
 from localsus_cli.evaluation.journal.format import JOURNAL_FILE
+from localsus_cli.evaluation.journal.watched import WatchList
 from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.execution.events import EventCallback, Tracker
@@ -26,8 +28,11 @@ from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Formula, Model
 from localsus_cli.question import Question
 from localsus_cli.reports.files import write_reports
-from localsus_cli.reports.result import RepeatRecords, Result, record_repeats, result_from
+from localsus_cli.reports.result import RepeatRecords, Result, Stored, record_repeats, result_from
 from localsus_cli.reports.status import STATUS_FILE
+
+if TYPE_CHECKING:
+    from localsus_cli.evaluation.earlier.recheck import Doubts
 
 MANUAL_BATCH_SIZE = 8  # few enough for a person at one go
 
@@ -54,7 +59,11 @@ def idle_key_warnings(config: Config, criteria: Criteria | None) -> list[Diagnos
                 f"stop_at_verdict doesn't apply to method: {method}. Use {_readers('stop_at_verdict')}.",
             )
         )
-    wishes = {"probes": config.probes is not None, "gradient": getattr(config.limit_state, "gradient", False)}
+    wishes = {
+        "asynchronous": config.asynchronous,
+        "probes": config.probes is not None,
+        "gradient": getattr(config.limit_state, "gradient", False),
+    }
     warnings += [
         Diagnostic("key-unused", f"{key} applies to method: {_readers(key)} only.")
         for key in wishes
@@ -84,6 +93,7 @@ class Job:
     warnings: list[Diagnostic] = field(default_factory=list)
     fingerprint: dict[str, str] = field(default_factory=dict)
     journal_folder: Path | None = None  # if it is not that of the reports, as in a sweep
+    _stored: Stored | None = field(default=None, init=False)
 
     def run(self, model: Formula | Model | None, fresh: bool) -> Result:
         """`model` is None when the user evaluates."""
@@ -116,13 +126,25 @@ class Job:
         if not (self._home / JOURNAL_FILE).exists():
             return None
         signature, earlier = self._identify(model)
-        journal = Journal(self._home, self.inputs, self.fingerprint, signature, held.lock.confirm)
-        if journal.changed:
+        journal = Journal(
+            self._home, self.inputs, self.fingerprint, signature, held.lock.confirm, self._listed
+        )
+        if journal.changed or journal.changed_files:
             return None
         self._settle_for(journal, model)
         finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
         stored = [each for index in self.repeats if (each := finished.load(index))]
-        return self._report(stored, held.lock) if len(stored) == len(self.repeats) else None
+        if len(stored) < len(self.repeats):
+            return None
+        if self._must_check(journal, held):
+            self.warnings = []
+            return self.run_at(held, model, fresh=False)
+        self._stored = self._date_of(journal, self.repeats, held)
+        return self._report(stored, held.lock)
+
+    @property
+    def _listed(self) -> WatchList:
+        return watch_list(self.config)
 
     @property
     def _home(self) -> Path:
@@ -152,10 +174,13 @@ class Job:
         stop, lock = held.stop, held.lock
         signature, earlier = self._identify(model)
         self._home.mkdir(parents=True, exist_ok=True)
-        journal = open_journal(self._home, self.inputs, self.fingerprint, fresh, signature, lock.confirm)
+        journal = open_journal(
+            self._home, self.inputs, self.fingerprint, fresh, signature, lock.confirm, self._listed
+        )
         self._settle_for(journal, model)
         with journal, self._begin(held) as tracker:
             self._describe(journal, tracker)
+            known = len(journal.lines)
             # Before the stored answers are consulted, since what the user hands in may correct a value.
             worksheet = None if model else collect_by_hand(self.config, self.inputs, journal)
             finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
@@ -163,6 +188,7 @@ class Job:
             for index, each in stored.items():
                 tracker.update(index, calls=each.run.calls, rounds=each.run.rounds, finished=True)
             waiting = [index for index in self.repeats if index not in stored]
+            doubts = self._doubts(journal, earlier, held, known, is_manual=model is None)
             repeats = PaidRepeats(
                 self.config,
                 Question(self.inputs, signature.criteria, self.config.target),
@@ -171,6 +197,7 @@ class Job:
                 tracker,
                 stop,
                 earlier.offers,
+                doubts,
             )
             records = record_repeats(
                 repeats.on_workers(model, held.workers) if model else repeats.by_hand(worksheet),
@@ -179,7 +206,44 @@ class Job:
             finished.save(records)
             if worksheet:
                 worksheet.publish()
+        if doubts.are_settled:
+            held.checked.update(source.path for source in doubts.sources)
+        has_paid = not all(line.is_recheck for line in journal.lines[known:])
+        self._stored = self._date_of(journal, list(stored) if has_paid else self.repeats, held)
+        if has_paid:
+            held.paid_into.add(journal.path)
         return [*stored.values(), *records]
+
+    def _must_check(self, journal: Journal, held: HeldFolder) -> bool:
+        return (self.config.verify or journal.watched.is_contradicted) and journal.path not in held.checked
+
+    def _doubts(
+        self, journal: Journal, earlier: EarlierRuns, held: HeldFolder, known: int, is_manual: bool
+    ) -> "Doubts":
+        """One command checks once. A resume goes on unchecked, since it must pay for nothing twice.
+
+        The journal had `known` lines before a person's answers went in.
+        """
+        from localsus_cli.evaluation.earlier.recheck import Doubts
+
+        handed_in = [line for line in journal.lines[known:] if line.is_recheck]
+        is_urgent = self._must_check(journal, held) or bool(handed_in)
+        is_resume = any(journal.entries[self.config.seed, repeat] for repeat in self.repeats)
+        is_trusted = is_resume or len(journal.lines) > known or journal.path in held.paid_into | held.checked
+        # A method that doesn't learn meets old runs only along the same random numbers.
+        learns = METHODS[self.config.method].learns
+        seeds = {line.asker.seed for line in journal.lines if line.asker.question != journal.question}
+        has_others = bool(seeds) if learns else self.config.seed in seeds
+        sources = [own_runs(journal)] if is_urgent or (has_others and not is_trusted) else []
+        sources += [offer for offer in earlier.offers if learns and offer.is_same_model and not is_trusted]
+        sources = [source for source in sources if len(source.sound)]
+        return Doubts(sources, self.repeats[0], is_urgent and bool(sources), handed_in if is_manual else None)
+
+    def _date_of(self, journal: Journal, stored: Sequence[int], held: HeldFolder) -> Stored | None:
+        lines = [line for repeat in stored for line in journal.entries[self.config.seed, repeat]]
+        if not stored or journal.path in held.paid_into:
+            return None
+        return Stored(max(line.time for line in lines or journal.lines), journal.path in held.checked)
 
     def _identify(self, model: Model | None) -> tuple[Signature, EarlierRuns]:
         signature = build_signature(self.config, self.inputs, model)
@@ -222,7 +286,7 @@ class Job:
         result = result_from(config, self.inputs, records, self.warnings, self.fingerprint)
         lock.confirm()
         write_reports(result, self.folder)
-        return result
+        return replace(result, stored=self._stored)
 
 
 def manual_fingerprint(signature: Signature) -> dict[str, str]:

@@ -3,13 +3,15 @@
 import contextlib
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from localsus_cli.config.settings import Config
+from localsus_cli.evaluation.earlier.recheck import Doubts, Recheck, rechecks
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.earlier.verification import verified_runs
+from localsus_cli.evaluation.journal.format import VERIFICATION
 from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.paid_gate import Diverged, Evaluator, PaidGate, PaidModel
 from localsus_cli.execution.events import Tracker
@@ -46,6 +48,12 @@ class Workers:
             self._runner.assign(model, scratch)
         return self._runner
 
+    def end_runs(self) -> None:
+        if isinstance(self._runner, DaskRunner):
+            self._runner.end_runs()  # a cluster's jobs would have to queue again
+        else:
+            self.close()
+
     def close(self) -> None:
         runner, self._runner = self._runner, None
         if runner:
@@ -73,10 +81,11 @@ class PaidRepeats:
     tracker: Tracker
     stop: threading.Event
     offers: Sequence[RunSource] = ()  # from `earlier_runs`
+    doubts: Doubts = field(default_factory=Doubts)
 
     def on_workers(self, model: Model, workers: Workers | None = None) -> list[Repeat]:
         """A `workers` that is given stays for the next question, unless this one stops early."""
-        if not self.repeats:
+        if not (self.repeats or self.doubts.are_urgent):
             return []
         lanes = (
             MOST_REPEATS_AT_ONCE if self.config.cluster else min(self.config.workers, MOST_REPEATS_AT_ONCE)
@@ -89,9 +98,11 @@ class PaidRepeats:
             pool = WorkerPool(runner, model.vectorized and not singly, self.stop, self.tracker.notify)
             paid = self._paid_model(pool)
             repeats = side_by_side(lambda repeat: self._run(repeat, paid), self.repeats, lanes, self.stop.set)
+            if pool.abandon():
+                started.end_runs()
             if workers:
                 cleanup.pop_all()
-            return repeats
+            return [replace(repeat, busy_share=pool.busy_share) for repeat in self._with_rechecks(repeats)]
 
     def by_hand(self, worksheet: Worksheet | None = None) -> list[Repeat]:
         """Take every repeat as far as its known values reach, and return those that finish.
@@ -101,7 +112,7 @@ class PaidRepeats:
         """
         sheet = worksheet or collect_by_hand(self.config, self.question.inputs, self.journal)
         finished = []
-        if self.repeats and not sheet.keeps_round(self.config.seed, self.repeats):
+        if (self.repeats or self.doubts.are_urgent) and not sheet.keeps_round(self.config.seed, self.repeats):
             with contextlib.suppress(Handed):
                 paid = self._paid_model(sheet)
                 for repeat in self.repeats:
@@ -109,7 +120,7 @@ class PaidRepeats:
                         finished.append(self._run(repeat, paid))
         if not worksheet:
             sheet.publish()
-        return finished
+        return self._with_rechecks(finished)
 
     def _paid_model(self, evaluator: Evaluator) -> PaidModel:
         """With the runs of `earlier_runs`, which the first repeat pays to check."""
@@ -123,10 +134,34 @@ class PaidRepeats:
             batch_size=self.config.batch_size or 1,
             adopts=METHODS[self.config.method].adopts,
             repeats=self.config.repeats,
+            asynchronous=self.config.asynchronous and "asynchronous" in METHODS[self.config.method].keys,
         )
-        return replace(
-            model, imported=verified_runs(self.offers, model, self.repeats[0], self.tracker.mention)
-        )
+        doubt = Recheck(self.doubts, model, self.tracker.mention) if self.doubts.sources else None
+        # Under a cap, the method must know from the start what is left for it.
+        if doubt and (self.doubts.are_urgent or model.max_calls):
+            doubt.before_paying()
+            self.journal.refresh()
+        offers = self.offers if self.repeats else ()
+        imported = verified_runs(offers, model, min(self.repeats, default=0), self.tracker.mention)
+        return replace(model, imported=imported, doubt=doubt)
+
+    def _with_rechecks(self, repeats: list[Repeat]) -> list[Repeat]:
+        """They are counted apart from the gate, whose count steers the method."""
+
+        def counted(repeat: Repeat) -> Repeat:
+            if not (lines := rechecks(self.journal, repeat.seed, repeat.repeat)):
+                return repeat
+            checks = repeat.calls_by_purpose.get(VERIFICATION, 0) + len(lines)
+            return replace(
+                repeat,
+                calls=repeat.calls + len(lines),
+                rounds=repeat.rounds + max(len(lines) - 1, 1),  # the first two are made together
+                calls_by_purpose=repeat.calls_by_purpose | {VERIFICATION: checks},
+                model_seconds=repeat.model_seconds + sum(line.seconds for line in lines),
+            )
+
+        self.journal.refresh()
+        return list(map(counted, repeats))
 
     def _run(self, repeat: int, model: PaidModel) -> Repeat:
         def update(**changes: Any) -> None:
@@ -136,6 +171,9 @@ class PaidRepeats:
 
         recipe = Recipe.of(self.config)
         memo = self.journal.path.with_name(f".resume-{self.journal.question}-{model.seed}-{repeat}")
+        if model.max_calls:
+            spent = len(rechecks(self.journal, model.seed, repeat))
+            model = replace(model, max_calls=max(model.max_calls - spent, 1))
         handovers: dict[int, int] = {}
         while True:
             gate = PaidGate(

@@ -83,7 +83,7 @@ def side_by_side(
         result = run(repeat)
         return result if repeat in repeats[:EXAMINED_REPEATS] else result.without_samples()
 
-    if min(lanes, len(repeats)) == 1:
+    if min(lanes, len(repeats)) <= 1:
         return [run_lean(repeat) for repeat in repeats]
     return _in_threads(run_lean, repeats, lanes, halt)
 

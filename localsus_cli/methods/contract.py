@@ -126,8 +126,20 @@ class Gate(LimitState, Protocol):
     def submit(self, points: Array, purpose: str) -> Round:
         """Count the calls and start the runs."""
 
-    def collect(self, round_: Round) -> Runs:
-        """Wait for them."""
+    def collect(self, round_: Round, in_haste: bool = False) -> Runs:
+        """Wait for them. In haste, and under `asynchronous`, the slow ones are overtaken and left out."""
+
+    def overtaken(self) -> list[tuple[str, Runs]]:
+        """Hand over, once and with their purpose, those that had come in by the latest wait."""
+        return []
+
+    def pending(self) -> Array:
+        """The points of the others."""
+        return np.empty((0, self.dimension))
+
+    def linger(self, *purposes: str) -> None:
+        """Wait for the overtaken runs with these purposes, unless they seem never to end."""
+        return
 
     def recall(self, points: Array, values: Array) -> Runs:
         """The runs behind samples of which a sampler has kept only g."""
@@ -277,6 +289,7 @@ class MethodSpec:
     expected_calls: Callable[[MethodSettings, int, tuple[float, float]], tuple[float, float]]
     few_samples: str | None = None  # why a small samples_per_level leaves the estimate sound, if it does
     adopts: bool = False  # whether it takes recorded runs that it did not ask for
+    learns: bool = False  # whether it starts from the runs of other questions
     explores: bool = False  # whether it chooses extreme points, and its calls depend on how hard g is
 
 

@@ -10,6 +10,7 @@ from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
 from localsus_cli.errors import ModelError
 from localsus_cli.models.contract import Evaluation, Gradients, Reply, judge
+from localsus_cli.models.sources import FileUses
 
 MAX_OUTPUTS = 20_000  # numbers from one run
 
@@ -28,6 +29,8 @@ class TooManyOutputs(ModelError):
 class RunFailed(Exception):
     """One attempt gave no usable number. The message is the cause."""
 
+    files: FileUses | None = None  # an edit of one of them may be the cause
+
 
 class Killed(RunFailed):
     """Ended from outside, or out of memory. That is the point's fault only if it happens again and again."""
@@ -36,7 +39,7 @@ class Killed(RunFailed):
 
 
 def failure(cause: object) -> Reply:
-    return Reply(faults=[str(cause)])
+    return Reply(faults=[str(cause)], files=getattr(cause, "files", None) or {})
 
 
 def with_retries(attempt: Callable[[], Reply], retries: int) -> Reply:

@@ -10,6 +10,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Outputs
 from localsus_cli.criteria.definition import Criteria
+from localsus_cli.models.sources import FileUses
 
 # Benchmarks and expressions: `(n, d)` to `(n,)`, picklable, and too cheap to journal.
 Formula = Callable[[Array], Array]
@@ -30,6 +31,7 @@ class Reply:
     folder: str | None = None  # where the run's files were kept
     batch_error: str | None = None  # why a vectorized call, which had this point too, failed before
     read_stdin: bool = False  # whether a deck's command also took the line of all the inputs
+    files: FileUses = field(default_factory=dict)  # the user's, that the run is known to have used
 
     @property
     def error(self) -> str | None:
@@ -58,6 +60,7 @@ class Evaluation:
     read_stdin: bool = False
     gradients: Gradients = field(default_factory=dict)
     gradient_error: str | None = None
+    files: FileUses = field(default_factory=dict, compare=False)
 
 
 def judge(reply: Reply, point: Array, criteria: Criteria | None) -> Evaluation:
@@ -73,7 +76,7 @@ def judge(reply: Reply, point: Array, criteria: Criteria | None) -> Evaluation:
     is_plain = g is not None and criteria is None and not isinstance(outputs["g"], list)
     notes = error, reply.folder, reply.batch_error, reply.read_stdin
     gradients = ({}, None) if reply.faults else (reply.gradients, "\n".join(reply.gradient_faults) or None)
-    return Evaluation(g, reply.seconds, {} if is_plain else outputs, *notes, *gradients)
+    return Evaluation(g, reply.seconds, {} if is_plain else outputs, *notes, *gradients, reply.files)
 
 
 def _listed(outputs: Outputs) -> str:

@@ -45,7 +45,7 @@ def runs_table(runs: Sequence[RepeatReport]) -> str:
             "crashed_probability": run.crashed_probability,
             "levels": len(run.levels),
             **{f"calls_{purpose}": run.calls_by_purpose.get(purpose, 0) for purpose in purposes},
-            **{f"seconds_{part}": seconds for part, seconds in run.seconds.items()},
+            **{f"seconds_{part}": run.seconds[part] for part in ("model", "method")},
             "reused": run.reused,
         }
         for run in runs

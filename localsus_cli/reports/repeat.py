@@ -25,6 +25,7 @@ class Repeat:
     method_seconds: float
     reused: int = 0  # runs taken over from other questions
     notes: tuple[str, ...] = ()
+    busy_share: float | None = None  # of the time of the workers that all repeats shared
 
     def without_samples(self) -> "Repeat":
         """All that a report needs of a repeat beyond the first `EXAMINED_REPEATS`."""
@@ -57,7 +58,8 @@ def record_run(repeat: Repeat) -> RepeatReport:
         ],
         in_spreads=estimate.in_spreads,
         calls_by_purpose={purpose: int(calls) for purpose, calls in repeat.calls_by_purpose.items()},
-        seconds={"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)},
+        seconds={"model": round(repeat.model_seconds, 6), "method": round(repeat.method_seconds, 6)}
+        | ({} if repeat.busy_share is None else {"busy_share": round(repeat.busy_share, 3)}),
         surrogate=_score_surrogate(estimate.predictions),
         criteria=list(map(_record_criterion, estimate.criteria)),
         diagnostics=estimate.diagnostics,

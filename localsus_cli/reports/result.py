@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import zip_longest
 from statistics import fmean, median, stdev
@@ -130,10 +130,17 @@ def name_repeats(repeats: Sequence[int], most: int | None = 8) -> str:
     return f"repeat{'s' * (len(distinct) > 1)} {names}{f' and {rest} more' if rest else ''}"
 
 
+@dataclass(frozen=True)
+class Stored:
+    time: str  # of its last model run, in ISO format
+    is_checked: bool  # whether the model has just given some of the old runs again
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     report: Record  # the content of report.json
     evidence: Record  # the content of evidence.json: what merging and the plots need besides
+    stored: Stored | None = field(default=None, compare=False)  # if the folder already had the answer
 
     @cached_property
     def typed_report(self) -> Report:

@@ -65,6 +65,11 @@ class DaskRunner:
                 dask_worker.Assignment(secrets.token_hex(), model, scratch, _shared(model, scratch))
             )
 
+    def end_runs(self) -> None:
+        """The workers stay, for the next `assign`."""
+        _quietly(self._end_solvers)
+        self._assignments.clear()
+
     def run(self, physical: Array) -> list[Reply]:
         with self._starting:
             if self._keeper.ident is None and not self._closed.is_set():

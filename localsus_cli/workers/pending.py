@@ -3,7 +3,7 @@
 import contextlib
 import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from localsus_cli.arrays import Outputs
@@ -12,7 +12,7 @@ from localsus_cli.evaluation.failures import STAND_INS
 from localsus_cli.evaluation.journal.csv_table import with_mark
 from localsus_cli.evaluation.journal.format import UNJUDGED, Batch
 from localsus_cli.evaluation.journal.writing import Journal
-from localsus_cli.evaluation.paid_gate import Recorder
+from localsus_cli.evaluation.paid_gate import Condition, Recorder
 from localsus_cli.files import free_name, write_atomically
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.models.attempts import apply_g
@@ -119,7 +119,7 @@ class Worksheet:
 
     evaluate = submit  # its released name
 
-    def wait(self, until: Callable[[], bool]) -> None:
+    def wait(self, until: Condition, enough: Condition | None = None, patience: float = 0.0) -> None:
         """Nothing is ever under way: a round is either in the journal or with the user."""
 
     def publish(self) -> None:

@@ -75,3 +75,22 @@ def test_a_new_criterion_on_a_recorded_output_needs_no_new_design(tmp_path):
     second = analyse(model, g={"yield": "3.5 - s", "sag": "allowed - d"}, model_inputs=["a", "b"], **keys)
     assert_holds(second, 1 - tail(-3.5) * tail(-4.2 / math.sqrt(2)))
     assert second.calls < first.calls / 2
+
+
+def test_a_coarse_mesh_spares_fine_runs(tmp_path):
+    def deflection(x):
+        load, modulus, inertia, length, mesh = x
+        return load * length**3 / (3 * modulus * inertia) * (1 - 0.8 * mesh**2 * (1 + 0.02 * load))
+
+    laws = {"P": (10, 0.15), "E": (30, 0.06), "I": (3, 0.05), "L": (3, 0.01)}
+    inputs = {name: {"distribution": "lognormal", "mean": m, "cov": c} for name, (m, c) in laws.items()}
+    _, fine = (
+        analyse(deflection, inputs=inputs | {"mesh": mesh}, responses=["d"], g="1.9 - d", output=tmp_path)
+        for mesh in (0.3, 0.05)
+    )
+    # The fine mesh's error is 0.27% at the failing loads, and the rest is lognormal.
+    variances = np.log1p(np.array([cov for _, cov in laws.values()]) ** 2)
+    powers = np.array([1, -1, -1, 3])
+    mean = powers @ (np.log([m for m, _ in laws.values()]) - variances / 2) + np.log((1 - 0.0027) / 3)
+    assert_holds(fine, tail((np.log(1.9) - mean) / np.sqrt(powers**2 @ variances)))
+    assert fine.calls <= 25

@@ -20,7 +20,7 @@ from localsus_cli.errors import ModelError
 from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, gather
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.earlier.verification import ROWS_CHECKED, Placing
-from localsus_cli.execution.trial import call_once, expected_calls
+from localsus_cli.execution.trial import FolderComparison, call_once, compare_with_folder, expected_calls
 from localsus_cli.inputs.descriptions import InputSummary
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS
@@ -191,7 +191,7 @@ def _counts(offer: RunSource) -> str:
     failed = len(offer.runs) - len(offer.sound)
     counts = counted(len(offer.runs), "run") + f", of which {failed} lack a number" * bool(failed)
     if offer.is_same_model:
-        return f"{counts}. This very model made them."
+        return f"{counts}. They are from this model's files, and an analysis runs two again."
     return f"{counts}. The first analysis runs {min(ROWS_CHECKED, len(offer.sound))} again to check them."
 
 
@@ -214,6 +214,7 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
     show_earlier_runs(config, inputs, model)
     if model is None:
         section("Model", "manual: no call is made. 'localsus run' writes the points to pending.csv.")
+        _show_comparison(config, compare_with_folder(config, inputs, None, {}))
         _show_cost(config, inputs, None)
         return
     point = inputs.to_physical(np.zeros(inputs.dimension))
@@ -225,6 +226,8 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
     if evaluation.g is None:
         place = f"\nThe files of that run are in {evaluation.folder}" if evaluation.folder else ""
         raise ModelError(f"The model failed at the median point.\n{evaluation.error}{place}")
+    if isinstance(model, Model):
+        _show_comparison(config, compare_with_folder(config, inputs, model, evaluation.files))
     _show_cost(config, inputs, evaluation.seconds if isinstance(model, Model) else None)
     if unused := _unused_inputs(model, inputs, evaluation):
         reader = "the model" if getattr(model, "given", None) else "a template"
@@ -233,6 +236,20 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
         warn(
             f"The median point already fails, with g = {evaluation.g:.6g}, so the sign of g is probably "
             "wrong. Failure is g <= 0: write g as capacity minus demand."
+        )
+
+
+def _show_comparison(config: Config, comparison: FolderComparison) -> None:
+    files = list(map(short_path, comparison.watched))
+    rest = [f"and {len(files) - _MOST_SOURCES:,} more"] * (len(files) > _MOST_SOURCES)
+    advice = "List any other file that the model reads under limit_state.files."
+    section("Watched for changes", *files[:_MOST_SOURCES], *rest, advice)
+    if comparison.change:
+        warn(comparison.change)
+    elif comparison.runs:
+        same = "The model was run again at some, and gives the same." * comparison.was_run
+        section(
+            f"In {short_path(config.output)}", f"{counted(comparison.runs, 'run')} so far. {same}".strip()
         )
 
 

@@ -29,6 +29,7 @@ def conclude(result: Result, *, html: bool, as_json: bool) -> None:
     page = _draw(result) if html else None
     variables = result.typed_evidence.inputs.by_name
     present(result.report, _folder(result), page, as_json=as_json, variables=variables)
+    tell_of_stored([result], as_json)
     if result.pf is None:
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
@@ -70,6 +71,21 @@ def present(
         show(*_verdict(report), _heading(report), *padded)
     for warning in report.warnings:
         warn(warning)
+
+
+def tell_of_stored(results: Sequence[Result], as_json: bool) -> None:
+    if not (stored := [result.stored for result in results if result.stored]):
+        return
+    what = "This is a stored answer" if len(results) == 1 else f"{len(stored)} of these are stored answers"
+    text = f"{what}, from {min(each.time for each in stored)[:16].replace('T', ' ')} UTC. " + (
+        "The model was checked just now, and gives what it gave then."
+        if all(each.is_checked for each in stored)
+        else "If the model may have changed since, add --verify, which makes two of its runs again."
+    )
+    if as_json:
+        tell(text)
+    else:
+        show(Padding(labelled([("Stored", text)]), (0, 0, 0, 2), expand=False))
 
 
 def _folder(result: Result) -> Path:
@@ -163,6 +179,7 @@ def conclude_sweep(curve: Curve, *, html: bool, as_json: bool) -> None:
         write_result(report_json([result.report | fit for result in curve.results]))
     else:
         _show(curve, _facts(curve, fragility), places)
+    tell_of_stored(curve.results, as_json)
     for warning in curve.warnings:
         warn(warning)
     if None in curve.pf:
@@ -180,6 +197,7 @@ def conclude_solve(solution: Solution, *, html: bool, as_json: bool) -> None:
             facts.insert(1, ("", solution.remark))
             places.append(("Reports", short_path(Path(solution.result.typed_report.config["output"]))))
         _show(curve, facts, places)
+    tell_of_stored(curve.results, as_json)
     for warning in solution.warnings:
         warn(warning)
     if solution.value is None:

@@ -15,6 +15,7 @@ from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Deck, Template, TemplateError, name_in_run, parse_template, walk
 from localsus_cli.models.command.logs import CALCULIX_GAVE_UP, NGSPICE_GAVE_UP, LogRules
 from localsus_cli.models.command.model import STDERR, STDIN, STDOUT, CommandModel, Output
+from localsus_cli.models.command.named_files import named_files
 from localsus_cli.models.command.program import CommandLine, locate_command, no_such
 from localsus_cli.models.command.readers import EveryMatch, JsonKey, LastLine, LastMatch, Reader
 from localsus_cli.models.command.steps import Step
@@ -149,6 +150,7 @@ def build_command(
     try:
         own = results | ({dakota.PARAMETERS} if is_driver else set())
         command = locate_command(settings.command, settings.folder, deck, own)
+        named = named_files(command, deck, settings.folder)
     except (ValueError, OSError) as error:
         raise SettingError(str(error), "limit_state", "command") from None
     shared = shared_keys(settings, names, responses, list(outputs))
@@ -172,6 +174,9 @@ def build_command(
         log=_log_rules(settings),
         homes=(settings.folder, *(source.path.parent for source in command.scripts)),
         check_exit_code=not is_driver if settings.check_exit_code is None else settings.check_exit_code,
+        named=tuple(
+            Source.of(path) for path in named if not any(map(path.is_relative_to, settings.unwatched))
+        ),
         **shared,
     )
 

@@ -80,8 +80,8 @@ class SystemKey(Section):
     @model_serializer(mode="wrap")
     def _without_idle_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A report lists these only where they mean something."""
-        idle = (("system", "any"), ("model_inputs", None))
-        return {key: value for key, value in dump(self).items() if (key, value) not in idle}
+        idle: dict[str, object] = {"system": "any", "model_inputs": None, "files": [], "unwatched": []}
+        return {key: value for key, value in dump(self).items() if key not in idle or value != idle[key]}
 
 
 class CriteriaKeys(SystemKey):
@@ -93,6 +93,10 @@ class CriteriaKeys(SystemKey):
     """The limit state as an expression of outputs and inputs, or several by name."""
     model_inputs: Texts | None = None
     """The inputs that the model is given. The others enter g alone, and cost no run."""
+    files: Paths = Field(default_factory=list)
+    """Files and folders that the model reads. Once one has changed, its earlier runs are not trusted."""
+    unwatched: Paths = Field(default_factory=list)
+    """Files and folders that the model opens or names, and whose changes don't alter its results."""
 
 
 def _within_run(name: str) -> str:
@@ -245,7 +249,17 @@ class _FailureSettings(CriteriaKeys):
     gradient: Boolean = False
     """Whether the model also gives the derivatives of its outputs by its inputs."""
 
-    rare: ClassVar = {"system", "model_inputs", "try_again", "lengths", "check_exit_code", "gradient", "log"}
+    rare: ClassVar = {
+        "system",
+        "model_inputs",
+        "try_again",
+        "lengths",
+        "check_exit_code",
+        "gradient",
+        "log",
+        "files",
+        "unwatched",
+    }
 
     @model_serializer(mode="wrap")
     def _without_idle_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -298,6 +312,7 @@ class CommandSettings(_FailureSettings):
     keep_folders: Boolean = False
     """Keep the folder of every run, not only of those that failed."""
 
+    rare: ClassVar = _FailureSettings.rare - {"files"}
     hints: ClassVar = {
         **dict.fromkeys(["env", "environment"], "Write the command as env NAME=value ./solver"),
         **dict.fromkeys(["args", "arguments"], "Put them in 'command', after the program."),

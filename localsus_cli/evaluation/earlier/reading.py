@@ -15,6 +15,7 @@ from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.earlier.source import Digits, RunSource
 from localsus_cli.evaluation.journal.csv_table import EVALUATIONS_FILE, input_heading
 from localsus_cli.evaluation.journal.format import JOURNAL_FILE, MODEL_INPUTS, Contents, latest, read_journal
+from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.runs import Run, Signature
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
@@ -150,6 +151,13 @@ def _offer(
     read_stdin = any(run.read_stdin for run in runs)
     names = tuple(name for name in signature.model_names(read_stdin) if name in theirs)
     return RunSource(path, runs, places, names, signature.returned, is_same_model=is_same)
+
+
+def own_runs(journal: Journal) -> RunSource:
+    runs, signature = [line.run for line in journal.current_lines()], journal.signature
+    names = tuple(signature.model_names(any(run.read_stdin for run in runs)))
+    places = [f"run {number}" for number in range(1, len(runs) + 1)]
+    return RunSource(journal.path, runs, places, names, signature.returned, is_same_model=True)
 
 
 def _require(kind: str, wanted: Sequence[str], present: Collection[str]) -> None:

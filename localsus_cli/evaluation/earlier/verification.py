@@ -18,7 +18,7 @@ from localsus_cli.evaluation.judging import group_runs
 from localsus_cli.evaluation.paid_gate import PaidModel
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.contract import Evaluation, Reply
+from localsus_cli.models.contract import Evaluation
 
 FAR = 8.0  # standard deviations, beyond which a solver may not even run
 _RANKS = (0.9, 0.3, 0.0)  # of the rows to check, by their distance from failure
@@ -98,13 +98,21 @@ class Placing:
         """
         chosen: list[int] = []
         for third, share in list(enumerate(_RANKS))[len(_RANKS) - count :]:
-            rows = self._by_margin[~np.isin(self._by_margin, [*tried, *chosen])]
-            is_near = (np.abs(self._standard[rows]) < FAR).all(axis=1)
-            rows = rows[is_near] if is_near.any() else rows
+            rows = self._ranked([*tried, *chosen])
             is_within = len(_RANKS) * rows // len(self._offer.runs) == third
             rows = rows[is_within] if is_within.any() else rows
             chosen += rows[int(share * len(rows)) :][:1].tolist()
         return chosen
+
+    def extremes(self) -> list[int]:
+        """The run nearest to failure, and one far from it, where another part of the model may govern."""
+        rows = self._ranked([])
+        return list(dict.fromkeys(rows[[0, int(_RANKS[0] * len(rows))]].tolist()))
+
+    def _ranked(self, left_out: Sequence[int]) -> Indices:
+        rows = self._by_margin[~np.isin(self._by_margin, left_out)]
+        is_near = (np.abs(self._standard[rows]) < FAR).all(axis=1)
+        return rows[is_near] if is_near.any() else rows
 
     @cached_property
     def _by_margin(self) -> Indices:
@@ -228,17 +236,10 @@ def _run_again(owed: Sequence[tuple[_Trial, int]], model: PaidModel, repeat: int
         )
     points = np.array([trial.placing.points[row] for trial, row in owed])
     asker = Asker(model.seed, repeat, 0, VERIFICATION, model.batch_size)
-    batch = Batch(asker, points, physical).select(first)
-
-    arrived: list[int] = []
-
-    def record(rows: Indices, replies: Sequence[Reply]) -> None:
-        recorded = model.record(batch.select(rows), replies)
-        for position, (evaluation, entry) in zip(first[rows], recorded, strict=True):
-            for (trial, row), key in zip(owed, keys, strict=True):
-                if key == keys[position] and not entry.run.holds(trial.offer.returned):
-                    trial.failures[row] = evaluation
-        arrived.extend(rows)
-
-    model.evaluator.submit(batch, record)
-    model.evaluator.wait(lambda: len(arrived) == len(first))
+    made = dict(
+        zip(dict.fromkeys(keys), model.run(Batch(asker, points, physical).select(first)), strict=True)
+    )
+    for (trial, row), key in zip(owed, keys, strict=True):
+        evaluation, entry = made[key]
+        if not entry.run.holds(trial.offer.returned):
+            trial.failures[row] = evaluation

@@ -3,16 +3,15 @@
 import contextlib
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from localsus_cli.evaluation.journal.format import Entry, PointKey
+from localsus_cli.evaluation.journal.format import EVALUATIONS_FILE, Entry, PointKey, latest
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.files import write_atomically
-
-EVALUATIONS_FILE = "evaluations.csv"
 
 
 def input_heading(name: str, taken: Sequence[str]) -> str:
@@ -40,7 +39,7 @@ class PaidTable:
 
     def start(self, entries: Sequence[Entry]) -> None:
         self._runs, self._size = {}, None
-        self._take(entries)
+        self._take(latest(entries))
         with contextlib.suppress(OSError):
             if self._is_current():
                 self._size = self._path.stat().st_size
@@ -48,6 +47,7 @@ class PaidTable:
                 self._rewrite()
 
     def add(self, entries: Sequence[Entry]) -> None:
+        entries = latest(entries)
         columns, count = (dict(self._widths), self._read_stdin), len(self._runs)
         self._take(entries)
         only_grows = columns == (self._widths, self._read_stdin) and len(self._runs) == count + len(entries)
@@ -75,6 +75,14 @@ class PaidTable:
             for name, output in run.outputs.items():
                 if isinstance(output, np.ndarray) and name in self._widths:
                     self._widths[name] = max(self._widths[name], len(output))
+
+    def has_runs(self) -> bool:
+        """Whether the file that is there has this model's headings, and rows."""
+        with contextlib.suppress(OSError), self._path.open("rb") as file:
+            names = re.sub(r"\[\d+\]", "", file.readline().decode(errors="replace"))
+            wanted = re.sub(r"\[\d+\]", "", self._header())
+            return {*wanted.strip().split(",")} <= {*names.strip().split(",")} and bool(file.readline())
+        return False
 
     def _is_current(self) -> bool:
         if not self._path.exists() or self._path.stat().st_mtime_ns != self._journal.stat().st_mtime_ns:

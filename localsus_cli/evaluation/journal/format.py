@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from localsus_cli.models.contract import Evaluation
 from localsus_cli.question import question_key
 from localsus_cli.version import __version__
 
-VERIFICATION = "verification"  # the purpose of a run that checks a row of `earlier_runs`
+VERIFICATION = "verification"  # the purpose of a run that checks an old one
 UNJUDGED = math.nan  # the g of a sound run that came back when its criteria were no longer at hand
 
 Line = dict[str, Any]
@@ -26,6 +26,11 @@ PointKey = tuple[str, int, int, bytes, bytes]
 
 JOURNAL_FILE = "journal.jsonl"
 JOURNAL_VERSION = 2
+EVALUATIONS_FILE = "evaluations.csv"
+KEEP_TABLE = (
+    f"To keep the runs in {EVALUATIONS_FILE} beside it, first copy that file, say to kept.csv beside the "
+    "config, and add earlier_runs: [kept.csv]."
+)
 MODEL_INPUTS = "the names of the model's inputs"
 
 
@@ -57,6 +62,13 @@ class Batch:
         return Batch(self.asker, self.points[rows], self.physical[rows], self.names)
 
 
+class Arrival(NamedTuple):
+    """Of a run that may have been overtaken."""
+
+    wait: int  # how many of the method's waits had ended
+    round_sitting: int  # in which its round began; a resume runs again what was under way
+
+
 @dataclass(frozen=True, slots=True)
 class Entry:
     point: Array
@@ -66,6 +78,17 @@ class Entry:
     repeated: bool  # whether the model got the point twice, first in a vectorized call that failed
     run: Run = field(default_factory=lambda: Run((), np.empty(0), {}))
     asker: Asker = Asker(0, 0, 0, "", 1)
+    time: str = ""
+    arrival: Arrival | None = None
+
+    @property
+    def round_sitting(self) -> int:
+        return self.arrival.round_sitting if self.arrival else self.sitting
+
+    @property
+    def is_recheck(self) -> bool:
+        """It makes a journalled run again, and so has no point of its own, and teaches nothing."""
+        return not self.point.size
 
     @property
     def key(self) -> PointKey:
@@ -74,7 +97,7 @@ class Entry:
 
 def latest(entries: Iterable[Entry]) -> list[Entry]:
     """A later line for the same point corrects the earlier one, and keeps its place."""
-    return list({entry.key: entry for entry in entries}.values())
+    return list({entry.key: entry for entry in entries if not entry.is_recheck}.values())
 
 
 def to_line(
@@ -123,7 +146,9 @@ def from_line(line: Line, header: Line) -> Entry:
     seed, repeat, round_, batch_size = (int(line[key]) for key in ("seed", "repeat", "round", "batch_size"))
     asker = Asker(seed, repeat, round_, line["purpose"], batch_size, question)
     point = np.array(line["u"], dtype=np.float64)
-    return Entry(point, g, float(line["seconds"]), int(line["sitting"]), "batch_error" in line, run, asker)
+    seconds, sitting = float(line["seconds"]), int(line["sitting"])
+    arrival = Arrival(*map(int, line["arrival"])) if "arrival" in line else None
+    return Entry(point, g, seconds, sitting, "batch_error" in line, run, asker, line.get("time", ""), arrival)
 
 
 @lru_cache(maxsize=64)
@@ -187,7 +212,8 @@ def _read_lines(file: Iterable[bytes], path: Path, advice: str) -> Contents:
     if contents.damaged_lines[-1:] == [number]:
         contents.damaged_lines.pop()
     if 1 in contents.damaged_lines:
-        raise ConfigError(f"The first line of {path} is not a journal's header. {advice}")
+        keep = f" {KEEP_TABLE}" * path.with_name(EVALUATIONS_FILE).exists() * (path.name == JOURNAL_FILE)
+        raise ConfigError(f"The first line of {path} is not a journal's header. {advice}{keep}")
     return contents
 
 

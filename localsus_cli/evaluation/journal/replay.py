@@ -21,6 +21,9 @@ class Replay:
     """
 
     def __init__(self, entries: Sequence[Entry], dimension: int) -> None:
+        self.has_arrivals = any(entry.arrival for entry in entries)
+        if self.has_arrivals:
+            entries = sorted(entries, key=lambda entry: (entry.round_sitting, entry.asker.round))
         # A later line for the same point corrects the earlier one, and keeps its place.
         self.entries = list({entry.point.tobytes(): entry for entry in entries}.values())
         self.points = np.array([entry.point for entry in self.entries]).reshape(-1, dimension)
@@ -61,8 +64,16 @@ class Replay:
         self.pass_by(self.latest(positions))
 
     def latest(self, positions: Indices) -> int:
-        # A missing point is about to be recorded after everything else.
-        return len(self.entries) if MISSING in positions else int(positions.max(initial=0))
+        # A missing point is about to be recorded after everything else, unless it was overtaken.
+        if MISSING in positions and not (self.has_arrivals and positions.max() != MISSING):
+            return len(self.entries)
+        return int(positions.max(initial=0))
+
+    @property
+    def latest_wait(self) -> int:
+        """At which one of the runs ahead came in."""
+        ahead = self.frontier + np.flatnonzero(self.unclaimed[self.frontier :]) if self.has_arrivals else ()
+        return max((arrival.wait for each in ahead if (arrival := self.entries[each].arrival)), default=0)
 
     def pass_by(self, position: int) -> None:
         self.frontier = max(self.frontier, int(position))
@@ -73,8 +84,8 @@ class Replay:
     def end_of_next_sitting(self) -> int:
         """The position after the last entry of the sitting that the replay has reached."""
         position = self.frontier + int(np.argmax(self.unclaimed[self.frontier :]))
-        sitting = self.entries[position].sitting
-        while position < len(self.entries) and self.entries[position].sitting == sitting:
+        sitting = self.entries[position].round_sitting
+        while position < len(self.entries) and self.entries[position].round_sitting == sitting:
             position += 1
         return position
 

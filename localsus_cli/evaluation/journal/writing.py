@@ -17,6 +17,7 @@ from localsus_cli.evaluation.journal.format import (
     JOURNAL_FILE,
     JOURNAL_VERSION,
     MODEL_INPUTS,
+    Arrival,
     Batch,
     Entry,
     from_line,
@@ -24,10 +25,11 @@ from localsus_cli.evaluation.journal.format import (
     read_journal,
     to_line,
 )
+from localsus_cli.evaluation.journal.watched import WatchedFiles, WatchList
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.files import write_atomically
 from localsus_cli.inputs.joint import Inputs
-from localsus_cli.models.contract import Evaluation
+from localsus_cli.models.contract import Evaluation, Reply
 from localsus_cli.question import Question
 from localsus_cli.version import __version__
 
@@ -48,6 +50,7 @@ class Journal:
         model_fingerprint: dict[str, str],
         signature: Signature | None = None,
         confirm: Callable[[], None] = lambda: None,
+        listed: WatchList | None = None,
     ) -> None:
         self.path = folder / JOURNAL_FILE
         self.signature = signature or Signature.of(inputs.names)
@@ -58,7 +61,9 @@ class Journal:
         self._writing = threading.Lock()
         self._descriptor: int | None = None
         self._table = PaidTable(self.path, self.signature)
+        self.watched = WatchedFiles(folder, listed or WatchList())
         self.read()
+        self.changed_files = self.watched.changed() if self.header else []
 
     def read(self) -> None:
         """Load what is on disk."""
@@ -71,12 +76,16 @@ class Journal:
         for line in self.lines:
             if line.asker.question == self.question and line.point.shape == (self._dimension,):
                 self.entries[line.asker.seed, line.asker.repeat].append(line)
-        self._sitting = max((line.sitting for line in self.lines), default=0) + 1
+        self.sitting = max((line.sitting for line in self.lines), default=0) + 1
 
     def refresh(self) -> None:
         """Read again if lines have been added."""
         if self.path.exists() and self.path.stat().st_size != self._contents.size:
             self.read()
+
+    @property
+    def has_left_its_table(self) -> bool:
+        return not self.header and self._table.has_runs()
 
     @property
     def holds_results(self) -> bool:
@@ -99,6 +108,7 @@ class Journal:
                 self._contents.size = self._contents.sound_bytes
             if os.pread(self._descriptor, 1, self._contents.sound_bytes - 1) != b"\n":
                 _write_whole(self._descriptor, b"\n")
+            self.watched.note_listed()
         self._table.start(self.lines)
         return self
 
@@ -111,11 +121,18 @@ class Journal:
                     self._table.finish()
             self._descriptor = None
 
-    def append(self, batch: Batch, evaluations: Sequence[Evaluation]) -> list[Entry]:
+    def note_files(self, replies: Sequence[Reply]) -> None:
+        with self._blaming_disk():
+            self.watched.note(replies)
+
+    def append(
+        self, batch: Batch, evaluations: Sequence[Evaluation], arrival: Arrival | None = None
+    ) -> list[Entry]:
         """Returns once the lines are on disk. `lines` and `entries` get them at the next `read`."""
         time = datetime.now(UTC).isoformat(timespec="seconds")
         question = batch.asker.question or self.question
-        shared = {**asdict(batch.asker), "question": question, "sitting": self._sitting, "time": time}
+        shared = {**asdict(batch.asker), "question": question, "sitting": self.sitting, "time": time}
+        shared |= {"arrival": arrival} if arrival else {}
         names = batch.names or self.signature.names
         rows = zip(batch.points.tolist(), batch.physical.tolist(), evaluations, strict=True)
         lines = [to_line(shared, names, *row) for row in rows]

@@ -30,9 +30,10 @@ def _expected_calls(
 LOCAL = MethodSpec(
     "local",
     _run,
-    (*LEVEL_KEYS, "target_cov", "batch_size", "stop_at_verdict", "probes", "gradient"),
+    (*LEVEL_KEYS, "target_cov", "batch_size", "stop_at_verdict", "probes", "gradient", "asynchronous"),
     _expected_calls,
     few_samples="local ignores it, since its samples cost no model call",
     adopts=True,
+    learns=True,
     explores=True,
 )

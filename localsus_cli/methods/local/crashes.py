@@ -95,7 +95,7 @@ class _CrashesAsFailures(Gate):
     def submit(self, points: Array, purpose: str) -> Round:
         return self._model.submit(points, "crashes")
 
-    def collect(self, round_: Round) -> Runs:
+    def collect(self, round_: Round, in_haste: bool = False) -> Runs:
         return self._relabelled(self._model.collect(round_))
 
     def adopt(self) -> Runs:

@@ -115,7 +115,11 @@ class Explorer:
     def design(self, size: int) -> None:
         """Fill the first design up to `size` runs."""
         study = self.study
-        if (count := int(min(size - len(study.learner.runs), study.gate.remaining))) > 0:
+        if (
+            count := int(
+                min(size - len(study.learner.runs) - len(study.gate.pending()), study.gate.remaining)
+            )
+        ) > 0:
             space = study.gate.composition.space
             design = selection.first_design(self.generator, count, self.plan.dimension, space)
             study.evaluate(design, "design", typical=False)
@@ -139,6 +143,7 @@ class Explorer:
             self.study.unfollowed = surprises[:0]
             self.follow(surprises)
         self.probe()
+        self.follow_late()
 
     def probe(self) -> None:
         """Stage 2: look where the surrogate is sure of safety, and again after each mode that turns up."""
@@ -193,9 +198,8 @@ class Explorer:
         seed = int(self.generator.integers(2**63))
 
         def choose() -> list[Array]:
-            return [
-                selection.refinement(np.random.default_rng(seed), draw(), self.study.learner.trained(), count)
-            ]
+            surrogate, pending = self.study.learner.trained(), self.study.gate.pending()
+            return [selection.refinement(np.random.default_rng(seed), draw(), surrogate, count, pending)]
 
         self.study.evaluate(remembered(self._key(seed, count), choose)[0], "refinement", typical=True)
         if self.study.has_unsifted_probes and self.study.calls > self.plan.first_design + self.plan.probes:
@@ -241,6 +245,13 @@ class Explorer:
             self._untraced = min(self._untraced, before)
         return is_new_mode
 
+    def follow_late(self) -> None:
+        """As the scouting would have, had these probes not been overtaken."""
+        while len(surprises := self.study.late_surprises):
+            self.study.late_surprises = surprises[:0]
+            if self.follow(surprises):
+                self.probe()
+
     def trace(self, failures: Array, unaware: Predictor | None = None) -> bool:
         """Walk from far failures to where their mode is likely. Tells whether the surprises then ended.
 
@@ -252,7 +263,7 @@ class Explorer:
             count = min(self.plan.offspring, self.calls_left // 3)
             if len(failures) == 0 or count == 0:
                 break
-            findings = self.study.probe(probes.offspring(self.generator, failures, count))
+            findings = self.study.probe(probes.offspring(self.generator, failures, count), in_haste=False)
             calm = 0 if len(findings.surprises) else calm + 1
             failures = findings.failures
             if calm and unaware and (unaware.mean(failures) <= 0).all():

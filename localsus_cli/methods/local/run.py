@@ -58,7 +58,10 @@ def estimate(explorer: Explorer) -> Estimate:
         explorer.replan(expected=correction.pf)
         passes += 1
         affordable = explorer.calls_left >= max(len(correction.rows), explorer.plan.settings.batch_size)
-        if correction.cov <= explorer.plan.target_cov or not affordable:
+        is_surprised, can_go_on = study.is_surprised_late(), affordable and passes < TUNING.most_passes
+        explorer.caveats += [messages.LATE_MODE] * (is_surprised and not can_go_on)
+        is_precise = correction.cov <= explorer.plan.target_cov
+        if (is_precise and not (is_surprised and can_go_on)) or not affordable:
             return summary.corrected(correction, explorer)
         if passes == TUNING.most_passes:
             is_pool = pool.cov > correction.cov / 2
@@ -72,6 +75,7 @@ def estimate(explorer: Explorer) -> Estimate:
         surprises = study.surprises(points, correction.values)
         study.learn(correction.runs, typical=True)
         explorer.follow(points[surprises])
+        explorer.follow_late()
     samples = explorer.plan.samples_per_level(explorer.probability, explorer.calls_left)
     return levels_on_model(explorer, samples)
 

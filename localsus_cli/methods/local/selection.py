@@ -29,12 +29,17 @@ def first_design(
     return design
 
 
-def refinement(generator: np.random.Generator, pool: Pool, surrogate: Predictor, count: int) -> Array:
-    """Points that together remove the most doubt: each is chosen as if those before it were evaluated."""
+def refinement(
+    generator: np.random.Generator, pool: Pool, surrogate: Predictor, count: int, pending: Array | None = None
+) -> Array:
+    """Points that together remove the most doubt, each as if `pending` and those before it were known."""
     if count > TUNING.largest_greedy_batch:
         return pool.points[np.unique(systematic_draws(generator, pool.check_shares, count))]
     draws = systematic_draws(generator, pool.check_shares, max(TUNING.refinement_candidates, 3 * count))
     candidates, stakes = np.unique(pool.points[draws], axis=0, return_counts=True)
+    known = 0 if pending is None else len(pending)
+    if pending is not None and known:
+        candidates, stakes = np.concatenate([pending, candidates]), np.concatenate([np.zeros(known), stakes])
     processes = [
         (covariance, floor, stakes * share / np.sqrt(np.maximum(covariance.diagonal(), floor)))
         for covariance, floor, share in surrogate.covariances(candidates)
@@ -42,14 +47,14 @@ def refinement(generator: np.random.Generator, pool: Pool, surrogate: Predictor,
     if not processes:
         return candidates[systematic_draws(generator, stakes.astype(float), count)]
     chosen: list[int] = []
-    for _ in range(min(count, len(candidates))):
+    for step in range(min(known + count, len(candidates))):
         gains = np.zeros(len(candidates))
         for covariance, floor, weights in processes:
             variances = np.maximum(covariance.diagonal(), floor)
             # A candidate's doubt goes with its standard deviation, which falls with the squared correlation.
             gains += (weights / np.sqrt(variances)) @ covariance**2 / variances
         gains[chosen] = -1
-        chosen.append(best := int(np.argmax(gains)))
+        chosen.append(best := step if step < known else int(np.argmax(gains)))
         for covariance, floor, _ in processes:
             covariance -= np.outer(covariance[best], covariance[best] / max(covariance[best, best], floor))
-    return candidates[chosen]
+    return candidates[chosen[known:]]

@@ -84,6 +84,8 @@ class Study:
         )  # the runs that it has learned from
         self.subspace: Subspace | None = None  # in which the surrogate lives, if gradients have shown one
         self.taken_over = 0  # runs that came from elsewhere, or out of turn
+        self._late: list[tuple[str, Runs]] = []  # overtaken runs that have come in, and are yet to be learned
+        self.late_surprises = np.empty((0, gate.dimension))
         self._begin()
 
     def _begin(self) -> None:
@@ -166,6 +168,28 @@ class Study:
         else:
             self.learner.add(observed, typical, far)
         self.adopt()
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        late, self._late = self._late + self.gate.overtaken(), []
+        for purpose, runs in late:
+            if is_probe := purpose == "probes":
+                surprises = runs.points[self.surprises(runs.points, runs.values)]
+                self.late_surprises = np.concatenate([self.late_surprises, surprises])
+            self.learn(runs, typical=purpose == "refinement", far=is_probe and self.has_far_probes)
+
+    def is_surprised_late(self) -> bool:
+        """Wait for the overtaken probes, since slow runs tend to fail. The surrogate stays as it is."""
+        self.gate.linger("design", "probes")
+        self._late += self.gate.overtaken()
+        surprises = (self.surprises(runs.points, runs.values).any() for _, runs in self._late)
+        return len(self.late_surprises) > 0 or any(surprises)
+
+    def _run_in_haste(self, points: Array, purpose: str) -> Runs:
+        runs = self.gate.collect(self.gate.submit(points, purpose), in_haste=True)
+        if purpose != "design" and not (self.saw_failure or (runs.values <= 0).any()):
+            self.gate.linger("design", "probes", "refinement")  # the first failure is likely among them
+        return runs
 
     def adopt(self) -> None:
         """Learn whatever an earlier start paid for and this one has passed by."""
@@ -191,7 +215,7 @@ class Study:
         self.learner.add(runs, typical=False, far=self.has_far_probes)
 
     def evaluate(self, points: Array, purpose: str, typical: bool) -> None:
-        self.learn(self.gate.run(points, purpose), typical)
+        self.learn(self._run_in_haste(points, purpose), typical)
 
     def surprises(self, points: Array, values: Array) -> Mask:
         """Which points failed although the surrogate was sure that they were safe."""
@@ -206,13 +230,13 @@ class Study:
             return 1.0
         return float(((self.learner.surrogate.mean(points) <= 0) != (values <= 0)).mean())
 
-    def probe(self, points: Array) -> Findings:
+    def probe(self, points: Array, in_haste: bool = True) -> Findings:
         """Evaluate points that the surrogate didn't ask for."""
         try:
-            runs = self.gate.run(points, "probes")
+            runs = (self._run_in_haste if in_haste else self.gate.run)(points, "probes")
         except RunCrashed as crash:
             raise ModelError(f"{crash}\n{messages.crashed_probe(crash.point)}") from None
-        values, observed, deepest = runs.values, self.observe(runs), 0.0
+        points, values, observed, deepest = runs.points, runs.values, self.observe(runs), 0.0
         if surrogate := self.learner.surrogate:
             mean, deviation = surrogate.predict(points)
             deepest = float(((mean - surrogate.truth(observed)) / deviation).max())

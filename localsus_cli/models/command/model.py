@@ -27,7 +27,7 @@ from localsus_cli.models.command.steps import Step
 from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.patience import Patience, TryAgain, notice
 from localsus_cli.models.processes import Pinned, Supervisor, pin, users_environment
-from localsus_cli.models.sources import refuse_edits
+from localsus_cli.models.sources import IF_IT_IS_OUTPUT, Source, edited, file_uses, refuse_edits
 
 STDIN, STDOUT, STDERR = "localsus.stdin", "localsus.stdout", "localsus.stderr"
 
@@ -129,6 +129,7 @@ class CommandModel(Model):
     patience: Patience = field(default_factory=Patience)
     log: LogRules = field(default_factory=LogRules)
     warnings: tuple[Diagnostic, ...] = ()  # on its deck
+    named: tuple[Source, ...] = ()  # files that it may read where they are
     vectorized = False
 
     @property
@@ -167,8 +168,10 @@ class CommandModel(Model):
         while refused:  # hours of waiting for a licence would leave hundreds
             shutil.rmtree(refused.pop(), ignore_errors=True)
         try:
+            started = time.time_ns()
             self._prepare(point, folder)
             reply = self._run(folder, supervisor)
+            self._note_files(reply, started)
             refuse_full_disk(folder)
         except TryAgain:
             refused.append(folder)
@@ -184,6 +187,14 @@ class CommandModel(Model):
             return replace(reply, folder=str(folder))
         shutil.rmtree(folder, ignore_errors=True)
         return reply
+
+    def _note_files(self, reply: Reply, started_ns: int) -> None:
+        """A file that a sound run has left alone is none of the solver's own."""
+        reply.files = file_uses((source.path for source in self.named), started_ns)
+        for source in () if reply.error else self.named:
+            use = reply.files.get(source.path)
+            if use and use.state == "steady" and use.digest != source.digest:
+                raise edited(source.path, remedy=IF_IT_IS_OUTPUT)
 
     def _prepare(self, point: Array, folder: Path) -> None:
         refuse_edits([*self.command.code.values(), *self.deck.sources.values()])

@@ -57,9 +57,9 @@ def locate_command(words: list[str], base: Path, deck: Deck, results: Collection
         is_in_run = name in deck or os.path.normpath(name) in results
         if not is_in_run and (path := _existing(name, base)):
             word = f"{option}={path}" if option else str(path)
-            if path.is_file() and not _is_log(path):
+            if path.is_file() and not is_log(path):
                 files[name.removeprefix(f"{base}/")] = path
-        elif not is_in_run and len(located) == 1 and " " not in name and _INTERPRETER.fullmatch(program.name):
+        elif not is_in_run and len(located) == 1 and _INTERPRETER.fullmatch(program.name):
             _refuse_missing_script(name, base)
         located.append(word)
     portable = shlex.join(word.replace(f"{base}/", "") for word in words)
@@ -70,7 +70,7 @@ def _code_and_data(program: Path, files: dict[str, Path]) -> tuple[dict[str, Sou
     code = {} if _INTERPRETER.fullmatch(program.name) else {f"program {program.name}": Source.of(program)}
     data = {}
     for name, path in files.items():
-        if _SCRIPT.fullmatch(name) or _first_line(path).startswith((b"#!", b"\x7fELF")):
+        if _SCRIPT.fullmatch(name) or _starts_as_code(path):
             code[f"script {name}"] = Source.of(path)
         else:
             data[f"argument {name}"] = Source.of(path)
@@ -79,7 +79,15 @@ def _code_and_data(program: Path, files: dict[str, Path]) -> tuple[dict[str, Sou
     return code, data
 
 
-def _is_log(path: Path) -> bool:
+def is_code(path: Path) -> bool:
+    return bool(_SCRIPT.fullmatch(path.name)) or _starts_as_code(path)
+
+
+def _starts_as_code(path: Path) -> bool:
+    return _first_line(path).startswith((b"#!", b"\x7fELF"))
+
+
+def is_log(path: Path) -> bool:
     """A solver writes to its log, which must not pass for a change of the model."""
     return path.suffix == ".log" or not path.stat().st_size
 
@@ -94,7 +102,7 @@ def _existing(name: str, base: Path) -> Path | None:
 
 
 def _refuse_missing_script(name: str, base: Path) -> None:
-    if _SCRIPT.fullmatch(name):
+    if _SCRIPT.fullmatch(name) and not re.search(r"^\w+=| ", name):  # not a variable, nor a line of code
         raise ValueError(no_such(base / name, "script"))
 
 

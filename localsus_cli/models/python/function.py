@@ -19,7 +19,8 @@ from localsus_cli.models.attempts import Killed, RunFailed, failure, given_part,
 from localsus_cli.models.contract import Model, Reply
 from localsus_cli.models.patience import Patience
 from localsus_cli.models.processes import Supervisor
-from localsus_cli.models.python.calling import call_for_replies, check_signature
+from localsus_cli.models.python.calling import check_signature
+from localsus_cli.models.python.opened import OpenedFiles, call_watched
 
 Call = Callable[[Array], list[Reply]]  # on the given columns; raises `RunFailed`
 
@@ -79,7 +80,8 @@ class CallableModel(FunctionModel):
 
     def run(self, points: Array, scratch: Path) -> list[Reply]:
         call = functools.partial(
-            call_for_replies,
+            call_watched,
+            OpenedFiles(is_own_process=False),
             self.function,
             vectorized=self.vectorized,
             responses=self.responses,

@@ -13,14 +13,17 @@ from typing import Any
 
 from localsus_cli.models.attempts import RunFailed, TooManyOutputs
 from localsus_cli.models.processes import Pinned, pin
-from localsus_cli.models.python.calling import call_for_replies, check_signature, describe_exception
+from localsus_cli.models.python.calling import check_signature, describe_exception
+from localsus_cli.models.python.opened import OpenedFiles, call_watched
 from localsus_cli.text import name_hint
 
 
 def _serve(connection: Connection, path: Path, name: str, pinned: Pinned) -> None:
     limits = pin()
+    opened = OpenedFiles(is_own_process=True)
     try:
-        function = _load(path, name)
+        with opened.watching(is_loading=True):
+            function = _load(path, name)
     except RunFailed as error:
         connection.send(error)
         return
@@ -29,7 +32,7 @@ def _serve(connection: Connection, path: Path, name: str, pinned: Pinned) -> Non
     while True:
         question = connection.recv()
         try:
-            connection.send(call_for_replies(function, *question))
+            connection.send(call_watched(opened, function, *question))
         except (RunFailed, TooManyOutputs) as error:
             connection.send(error)
 

@@ -20,6 +20,8 @@ from localsus_cli.reports.text.numerals import (
     survival,
 )
 
+_BUSY_ENOUGH = 0.6
+
 Fact = tuple[str, str, str]  # label, value, remark
 
 Reports = Mapping[float, Report]  # by value
@@ -81,11 +83,22 @@ def estimate_facts(report: Report) -> list[Fact]:
             facts.append(("beta", f"{summary.beta:.3f}", _beta_interval(summary.ci95)))
         facts.append(("Yield", survival(pf), f"{ppm(pf)} fail"))
     facts.append(("Calls", f"{summary.calls_mean:,.0f}", _cost(report)))
+    if shares := [run.seconds["busy_share"] for run in report.runs if "busy_share" in run.seconds]:
+        facts.append(
+            ("Workers", percent(fmean(shares)), "of the time busy" + _if_idle(report, fmean(shares)))
+        )
     if summary.accuracy:
         facts.append(
             ("Reference", probability(summary.accuracy.reference), _comparison(report, summary.accuracy))
         )
     return facts
+
+
+def _if_idle(report: Report, busy_share: float) -> str:
+    if busy_share >= _BUSY_ENOUGH or report.config.get("asynchronous"):
+        return ""
+    method = "" if report.config["method"] == "local" else "method: local with "
+    return f"; if some runs are much slower than others, try {method}asynchronous: true"
 
 
 def _beta_interval(interval: list[float]) -> str:
