@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from localsus_cli.execution.events import Event
     from localsus_cli.reports.result import Result
     from localsus_cli.studies.curve import Curve, Solution
+    from localsus_cli.studies.optimise import Optimum, optimise, optimize
     from localsus_cli.studies.solve import solve_for
     from localsus_cli.studies.sweep import sweep_over
 
@@ -22,15 +23,19 @@ __all__ = [
     "Interrupted",
     "LocalsusError",
     "ModelError",
+    "Optimum",
     "PendingPoints",
     "Result",
     "Solution",
     "__version__",
     "analyse",
+    "optimise",
+    "optimize",
     "solve_for",
     "sweep_over",
 ]
 _HOMES = {
+    **dict.fromkeys(("Optimum", "optimise", "optimize"), "studies.optimise"),
     "Curve": "studies.curve",
     "Solution": "studies.curve",
     "solve_for": "studies.solve",

@@ -39,6 +39,8 @@ class Settings(TypedDict, total=False):
     target_cov: float
     target_beta: float | None
     target_pf: float | None
+    targets: Mapping[str, Mapping[str, float]] | None
+    design: Mapping[str, Any] | None
     stop_at_verdict: bool
     probes: int | None
     earlier_runs: Sequence[str | os.PathLike[str]]

@@ -1,7 +1,7 @@
 """P_F of beam.yaml and strength.yaml from Timoshenko beam theory and quadrature, without CalculiX."""
 
 import numpy as np
-from scipy import stats
+from scipy import optimize, stats
 
 LENGTH = 2000
 LIMIT = 20
@@ -36,16 +36,22 @@ def failure_probability(order=40):
     return float(chance @ weights @ weights @ weights / weights.sum() ** 3)
 
 
-def strength_probabilities(order=30):
+def strength_probabilities(width=40, height=80, order=30):
     """The same for strength.yaml: of the system, of yield and of deflection. The lower load decides."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(order)
     u = np.meshgrid(nodes, nodes, nodes, nodes)
-    E, b, h, fy = map(lognormal, (210000, 40, 80, 260), (0.05, 0.02, 0.02, 0.07), u)
+    E, b, h, fy = map(lognormal, (210000, width, height, 260), (0.05, 0.02, 0.02, 0.07), u)
     loads = [fy / stress(b, h, 1), 40 / deflection(E, b, h, 1)]
     chances = gumbel(2000, 0.2).sf([np.minimum(*loads), *loads])
     return (chances @ weights @ weights @ weights @ weights / weights.sum() ** 4).tolist()
 
 
+def lightest_width():
+    """Of sizing.yaml, whose height is as great as is allowed, and whose target on yield governs."""
+    return optimize.brentq(lambda b: stats.norm.isf(strength_probabilities(b, 4 * b, 12)[1]) - 3.8, 20, 30)
+
+
 if __name__ == "__main__":
     print(f"beam.yaml: {failure_probability():.4e}")
     print("strength.yaml: {:.4e}, yield {:.4e}, deflection {:.4e}".format(*strength_probabilities()))
+    print(f"sizing.yaml: a width of {lightest_width():.3f}")

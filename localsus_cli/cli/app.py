@@ -14,6 +14,7 @@ from localsus_cli.cli.bench import bench
 from localsus_cli.cli.check import check
 from localsus_cli.cli.init import init
 from localsus_cli.cli.merge import merge
+from localsus_cli.cli.optimise import optimise
 from localsus_cli.cli.output.terminal import tell, write_result
 from localsus_cli.cli.report import report
 from localsus_cli.cli.run import run
@@ -30,8 +31,9 @@ app = typer.Typer(
     no_args_is_help=True,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110},
 )
-for command in (init, check, run, sweep, solve, bench, report, merge):
+for command in (init, check, run, sweep, solve, optimise, bench, report, merge):
     app.command()(command)
+app.command("optimize", hidden=True)(optimise)
 
 
 def _print_version(wanted: bool) -> None:

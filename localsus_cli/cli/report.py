@@ -47,6 +47,8 @@ def report(
             lines = [(job.name, _job_state(job)) for job in jobs]
             lines.append(("Next", f"localsus merge {shlex.quote(str(folder))}"))
             _show_unfinished(folder, "not merged", lines, {"jobs": dict(lines[:-1])}, html, as_json)
+        elif (folder / "design" / REPORT_FILE).exists():
+            _show_finished(folder / "design", html, as_json)
         elif not _show_curve(folder, html, as_json):
             found = [*folder.glob(f"*/{REPORT_FILE}"), *folder.glob(f"values/*/{REPORT_FILE}")]
             inner = sorted(str(path.parent) for path in found)

@@ -27,6 +27,10 @@ _OWN_FLAGS = {
     "limit_state.dimension": "--dimension",
 }
 _ALTERNATIVES = (("std", "cov"), ("loc", "location"), ("maximum_of", "minimum_of"), ("quantile", "value"))
+_SAME_OUTSIDE_INPUTS: dict[KeyPath, tuple[str, ...]] = {  # by the section, and the depth in it
+    ("targets", 2): ("beta", "pf"),
+    ("design", 1): ("minimise", "minimize"),
+}
 _TARGETS = ("target_beta", "target_pf")
 _SEVERAL_NUMBERS = re.compile(r"[-+0-9.eE% ]+([,:][-+0-9.eE% ]+)+")
 
@@ -103,7 +107,11 @@ def _assign(data: dict[str, Any], key: str, value: Any, flag: str) -> list[KeyPa
             made.append(path)
         holder = holder[step]
     step = _step(holder, parts[-1], path, flag)
-    if path[:1] == ("inputs",) and isinstance(holder, dict) and value is not None:
+    if (
+        path[:1] in (("inputs",), ("targets",), ("design",))
+        and isinstance(holder, dict)
+        and value is not None
+    ):
         for other in _replaced(holder, str(step), path):
             del holder[other]
     holder[step] = value
@@ -114,6 +122,9 @@ def _assign(data: dict[str, Any], key: str, value: Any, flag: str) -> list[KeyPa
 
 def _replaced(holder: dict[str, Any], key: str, path: KeyPath) -> list[str]:
     """The keys of an input that say the same as `key` in another way."""
+    if path[0] != "inputs":
+        same = _SAME_OUTSIDE_INPUTS.get((path[0], len(path)), ())
+        return [other for other in same if key in same and other != key and other in holder]
     if path[2:] == ("quantiles",):
         with contextlib.suppress(ValueError):
             return [other for other in holder if to_number(other) == to_number(key)]

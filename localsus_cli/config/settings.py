@@ -19,6 +19,14 @@ from typing import (
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from localsus_cli.config.cluster import ClusterSettings
+from localsus_cli.config.design import (
+    SMALLEST_BETA,
+    Beta,
+    DesignSettings,
+    Probability,
+    TargetSettings,
+    check_target_names,
+)
 from localsus_cli.config.document import Origin
 from localsus_cli.config.fields import (
     Boolean,
@@ -59,7 +67,6 @@ else:
     Method = Literal[*METHODS]
 
 _READERS: dict[Any, Callable[[object], Any]] = {bool: to_boolean, int: to_integer, float: to_number}
-_SMALLEST_BETA = 0.1  # a positive target below it is taken for a probability in the wrong key
 
 
 def _read_published(section: object) -> object:
@@ -112,10 +119,13 @@ class Config(Section):
     """The conditional probability that each level aims for."""
     target_cov: Annotated[Number, Field(gt=0, le=1)] = 0.1
     """The coefficient of variation of P_F at which local and monte-carlo stop."""
-    target_beta: Annotated[Number, Field(gt=-8, le=10)] | None = None
+    target_beta: Beta | None = None
     """The reliability index that the design must reach. It adds a verdict to the report."""
-    target_pf: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    target_pf: Probability | None = None
     """The same, as the largest P_F that is allowed."""
+    targets: dict[str, TargetSettings] | None = None
+    """A target for each of some criteria, as in {stress: {beta: 3.8}}. Each gets a verdict of its own."""
+    design: DesignSettings | None = None
     stop_at_verdict: Boolean = False
     """Spend no more calls than the verdict on the target needs."""
     probes: Annotated[Integer, Field(ge=0, le=100_000)] | None = None
@@ -154,6 +164,10 @@ class Config(Section):
     @property
     def target(self) -> Target | None:
         return Target.of(self.target_beta, self.target_pf)
+
+    @property
+    def criterion_targets(self) -> dict[str, Target]:
+        return {name: each.target for name, each in (self.targets or {}).items()}
 
     def resolved(self) -> dict[str, Any]:
         """Ready for JSON, with every default. It loads again as the same config."""
@@ -204,12 +218,16 @@ class Config(Section):
     def _check_target(self) -> Self:
         if self.target_beta is not None and self.target_pf is not None:
             raise SettingError("Both 'target_beta' and 'target_pf' give the target. Keep one.", "target_pf")
-        if self.target_beta is not None and 0 < self.target_beta < _SMALLEST_BETA:
+        if self.target_beta is not None and 0 < self.target_beta < SMALLEST_BETA:
             message = (
                 f"Nearly any design meets a beta of {self.target_beta:g}. For a probability, write target_pf."
             )
             raise SettingError(message, "target_beta")
-        if self.stop_at_verdict and not self.target:
+        written = getattr(self.limit_state, "g", None) or getattr(self.limit_state, "expression", None)
+        check_target_names(self.targets or {}, written)
+        if self.design:
+            self.design.check_variables(self.inputs or {})
+        if self.stop_at_verdict and not (self.target or self.targets):
             raise SettingError("A verdict needs a target. Add target_beta or target_pf.", "stop_at_verdict")
         return self
 

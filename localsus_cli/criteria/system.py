@@ -1,7 +1,7 @@
 """How margins combine. A margin fails at or below zero, and so does whatever is made of margins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from statistics import NormalDist
 
@@ -94,6 +94,13 @@ class System:
             if isinstance(criterion, Entries) and criterion.stop - criterion.start > 1:
                 entries[:, index] = criterion.governing(margins)
         return Outcome(self.rule.value(values), values, entries, outputs)
+
+    def narrowed(self, name: str | None) -> "System":
+        """The same criteria, of which only this one counts. Any other name stands for the whole."""
+        if name not in self.names:
+            return self
+        index = self.names.index(name)
+        return replace(self, rule=Entries(index, index + 1))
 
     def fails_alone(self) -> list[bool]:
         """For each criterion, whether its failure is enough to fail the system."""

@@ -19,7 +19,7 @@ from localsus_cli.execution.events import EventCallback, Tracker
 from localsus_cli.execution.folder import HeldFolder, hold, open_journal
 from localsus_cli.execution.formulas import FormulaJob, run_formula_repeats, with_exact_oracle
 from localsus_cli.execution.lock import FolderLock
-from localsus_cli.execution.repeats import Recipe
+from localsus_cli.execution.repeats import Recipe, Task, run_repeat
 from localsus_cli.execution.stored_answers import StoredAnswers, finished_result
 from localsus_cli.files import job_folders
 from localsus_cli.inputs.joint import Inputs
@@ -113,6 +113,10 @@ class Job:
         (held.folder / STATUS_FILE).unlink(missing_ok=True)
         return result
 
+    def perform(self, held: HeldFolder, model: Model | None, fresh: bool, task: Task) -> int:
+        """Let a task of a study use the gate in the method's place, with no report. Returns its calls."""
+        return sum(each.run.calls for each in self._run_paid(model, fresh, held, task))
+
     def recall(self, held: HeldFolder, model: Formula | Model | None) -> Result | None:
         """Write the reports if every repeat has a stored answer. It pays for nothing."""
         if not (model is None or isinstance(model, Model)):
@@ -168,7 +172,9 @@ class Job:
             repeats = run_formula_repeats(job, self.repeats, self.config.workers, tracker)
         return record_repeats([with_exact_oracle(repeat, *problem) for repeat in repeats], self.inputs)
 
-    def _run_paid(self, model: Model | None, fresh: bool, held: HeldFolder) -> list[RepeatRecords]:
+    def _run_paid(
+        self, model: Model | None, fresh: bool, held: HeldFolder, task: Task | None = None
+    ) -> list[RepeatRecords]:
         from localsus_cli.execution.paid import PaidRepeats, collect_by_hand  # a formula needs neither
 
         stop, lock = held.stop, held.lock
@@ -184,7 +190,8 @@ class Job:
             # Before the stored answers are consulted, since what the user hands in may correct a value.
             worksheet = None if model else collect_by_hand(self.config, self.inputs, journal)
             finished = StoredAnswers(journal, self.config.resolved(), earlier.offers)
-            stored = {index: each for index in self.repeats if not fresh and (each := finished.load(index))}
+            wanted = () if fresh or task else self.repeats
+            stored = {index: each for index in wanted if (each := finished.load(index))}
             for index, each in stored.items():
                 tracker.update(index, calls=each.run.calls, rounds=each.run.rounds, finished=True)
             waiting = [index for index in self.repeats if index not in stored]
@@ -198,12 +205,13 @@ class Job:
                 stop,
                 earlier.offers,
                 doubts,
+                task=task or run_repeat,
             )
             records = record_repeats(
                 repeats.on_workers(model, held.workers) if model else repeats.by_hand(worksheet),
                 self.inputs,
             )
-            finished.save(records)
+            finished.save([] if task else records)
             if worksheet:
                 worksheet.publish()
         if doubts.are_settled:

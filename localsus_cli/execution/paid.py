@@ -15,7 +15,7 @@ from localsus_cli.evaluation.journal.format import VERIFICATION
 from localsus_cli.evaluation.journal.writing import Journal
 from localsus_cli.evaluation.paid_gate import Diverged, Evaluator, PaidGate, PaidModel
 from localsus_cli.execution.events import Tracker
-from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
+from localsus_cli.execution.repeats import Recipe, Task, run_repeat, side_by_side
 from localsus_cli.execution.stored_answers import settings_key
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.memo import remembering
@@ -82,6 +82,7 @@ class PaidRepeats:
     stop: threading.Event
     offers: Sequence[RunSource] = ()  # from `earlier_runs`
     doubts: Doubts = field(default_factory=Doubts)
+    task: Task = run_repeat
 
     def on_workers(self, model: Model, workers: Workers | None = None) -> list[Repeat]:
         """A `workers` that is given stays for the next question, unless this one stops early."""
@@ -181,7 +182,7 @@ class PaidRepeats:
             )
             try:
                 with remembering(memo):
-                    result = run_repeat(recipe, repeat, gate, lambda progress: update(progress=progress))
+                    result = self.task(recipe, repeat, gate, lambda progress: update(progress=progress))
             except Diverged as divergence:
                 handovers = divergence.handovers
             else:

@@ -42,9 +42,13 @@ class Recipe:
             max_levels=config.max_levels,
             probes=config.probes,
             verdict_pf=config.target.pf if config.target and config.stop_at_verdict else None,
+            criterion_pfs=tuple((name, each.pf) for name, each in config.criterion_targets.items()),
             section=getattr(config, config.method, None),
         )
         return cls(config.method, settings, config.seed, config.max_calls)
+
+
+Task = Callable[[Recipe, int, "PaidGate", ProgressCallback], Repeat]  # as `run_repeat`
 
 
 def run_repeat(

@@ -30,6 +30,7 @@ _TARGETS = ("target_beta", "target_pf")
 def settings_key(config: Record, *others: object) -> str:
     """Equal for resolved configs that ask a question in the same way."""
     keys = [*_SETTINGS, *(_TARGETS if config.get("stop_at_verdict") else ())]
+    keys.append("targets")  # one may take a question of its own
     keys.append(config["method"])  # its own section, if it has one
     settings = {key: config[key] for key in keys if config.get(key) is not None}
     text = json.dumps([settings, config["limit_state"]["on_error"], *others], sort_keys=True)

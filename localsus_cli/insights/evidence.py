@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.inputs.descriptions import InputSummary
+from localsus_cli.insights.design import SearchEvidence
 from localsus_cli.records import Typed, derived
 
 Source = Literal["evaluated", "predicted", "inferred"]
@@ -112,3 +113,4 @@ class Evidence(Typed):
     model: dict[str, str]  # its fingerprint
     inputs: InputsEvidence
     repeats: list[RepeatEvidence]
+    search: SearchEvidence | None = None  # from `optimise`

@@ -2,6 +2,7 @@
 
 from localsus_cli.diagnostics import Diagnostic, is_reliable, texts
 from localsus_cli.insights.evidence import MarginCurve, OutputFigures, Source
+from localsus_cli.insights.verdict import Judgement
 from localsus_cli.methods.contract import Status
 from localsus_cli.records import Typed, derived
 
@@ -17,6 +18,7 @@ class PooledCriterion(Typed):
     ci95: list[float]
     share: float | None
     entries: list[Entry] | None
+    judgement: Judgement | None = None  # once pooled, if it has a target of its own
 
 
 class RepeatCriterion(PooledCriterion):

@@ -13,12 +13,18 @@ Verdict = Literal["meets", "fails", "undecided"]
 
 class Judgement(Inline):
     verdict: Verdict
-    target_pf: float
-    target_beta: float
+    target_pf: float | None = None  # a summary has none if only criteria have targets
+    target_beta: float | None = None
 
     @property
-    def target(self) -> Target:
+    def target(self) -> Target | None:
+        if self.target_pf is None or self.target_beta is None:
+            return None
         return Target(self.target_pf, self.target_beta)
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return max(verdicts, key=("meets", "undecided", "fails").index)
 
 
 def judge(

@@ -176,6 +176,7 @@ class MethodSettings:
     max_levels: int = 20
     probes: int | None = None  # None leaves it to the method
     verdict_pf: float | None = None  # a target, if it is enough to know on which side of it P_F lies
+    criterion_pfs: tuple[tuple[str, float], ...] = ()  # the targets of criteria, by name
     section: Any = None  # the section of the config that has the method's name, if there is one
 
 

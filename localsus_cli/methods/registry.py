@@ -7,6 +7,7 @@ import numpy as np
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.attribution import completed
 from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, ProgressCallback
+from localsus_cli.methods.criterion_targets import with_criterion_targets
 from localsus_cli.methods.local import LOCAL
 from localsus_cli.methods.monte_carlo import MONTE_CARLO
 from localsus_cli.methods.published import PUBLISHED
@@ -33,9 +34,15 @@ def run_method(
 ) -> Estimate:
     """`published` is the method's own section of the config."""
     method = METHODS[name]
-    estimate = method.run(limit_state, replace(settings, section=published), generator, progress)
-    if not estimate.criteria:
-        estimate = completed(estimate, limit_state)
+
+    def run(gate: Gate, settings: MethodSettings) -> Estimate:
+        estimate = method.run(gate, replace(settings, section=published), generator, progress)
+        return estimate if estimate.criteria else completed(estimate, gate)
+
+    if settings.criterion_pfs:
+        estimate = with_criterion_targets(method, limit_state, settings, run)
+    else:
+        estimate = run(limit_state, settings)
     estimate = replace(estimate, in_spreads=limit_state.composition.system.width > 1)
     if fails_at_medians(estimate, limit_state.dimension):
         estimate = estimate.warning_of(WRONG_SIGN)

@@ -3,6 +3,7 @@
 import math
 
 from localsus_cli.diagnostics import Diagnostic, texts
+from localsus_cli.insights.design import Design
 from localsus_cli.insights.findings import Insights, PooledCriterion, RepeatReport, SurrogateScore
 from localsus_cli.insights.verdict import Judgement
 from localsus_cli.methods.contract import Status
@@ -87,6 +88,7 @@ class Report(Typed):
     insights: Insights
     runs: list[RepeatReport]
     solution: Solved | None = None  # in solution.json
+    design: Design | None = None  # from `optimise`
     fragility: Fragility | None = None  # in what `sweep --json` prints
 
     @property

@@ -16,14 +16,14 @@ from localsus_cli.insights.evidence import Evidence, RepeatEvidence
 from localsus_cli.insights.figures import finite, reliability_index
 from localsus_cli.insights.findings import RepeatReport, SurrogateScore
 from localsus_cli.insights.pooling import pool_insights
-from localsus_cli.insights.verdict import judge
+from localsus_cli.insights.verdict import Judgement, worst
 from localsus_cli.methods.contract import Status
-from localsus_cli.question import Target
 from localsus_cli.records import Record, to_record
 from localsus_cli.reports.evidence import describe_inputs, examine
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat, record_run
 from localsus_cli.reports.report import SCHEMA_VERSION, Accuracy, Report, Scatter, Summary
+from localsus_cli.reports.targets import findings_by_target
 from localsus_cli.version import __version__
 
 if TYPE_CHECKING:
@@ -273,11 +273,18 @@ def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Re
 
 
 def judged(report: Report) -> Report:
-    """With the verdict that follows from its interval and its diagnostics."""
-    summary = report.summary
-    target = Target.of(report.config.get("target_beta"), report.config.get("target_pf"))
-    judgement = judge(target, summary.status, summary.ci95, report.diagnostics) if target else None
-    return replace(report, summary=replace(summary, judgement=judgement))
+    """With the verdicts that follow from its intervals and its diagnostics. The summary has the worst."""
+    summary, findings = report.summary, findings_by_target(report)
+    criteria = [
+        replace(each, judgement=findings[each.name].judgement if each.name in findings else None)
+        for each in report.criteria
+    ]
+    judgement = None
+    if findings:
+        verdict = worst(each.judgement.verdict for each in findings.values())
+        own = findings[None].judgement if None in findings else Judgement(verdict=verdict)
+        judgement = replace(own, verdict=verdict)
+    return replace(report, summary=replace(summary, judgement=judgement), criteria=criteria)
 
 
 def _mixes_units(limit_state: Record) -> bool:

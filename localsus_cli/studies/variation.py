@@ -113,6 +113,10 @@ class Setup:
     def is_paid(self) -> bool:
         return self.model is None or isinstance(self.model, Model)
 
+    @property
+    def paid_model(self) -> Model | None:
+        return self.model if isinstance(self.model, Model) else None
+
 
 class Variation:
     def __init__(
@@ -215,8 +219,7 @@ class Variation:
 def _model_identity(setup: Setup) -> object:
     if not setup.is_paid:
         return None
-    model = setup.model if isinstance(setup.model, Model) else None
-    return setup.fingerprint, build_signature(setup.config, setup.inputs, model).model_names()
+    return setup.fingerprint, build_signature(setup.config, setup.inputs, setup.paid_model).model_names()
 
 
 class Series:
@@ -240,14 +243,14 @@ class Series:
         journal = self._variation.journal_folder(setup)
         fresh = self._fresh and journal not in self._begun
         self._begun.add(journal)
-        before = 0 if fresh else _runs_in(journal)
+        before = 0 if fresh else runs_in(journal)
         try:
             result = self._job(setup).run_at(self._held, setup.model, fresh)
         except (ModelError, PendingPoints) as stop:
             advice = "\nLeave out --fresh from now on." * (self._fresh and isinstance(stop, PendingPoints))
             stop.args = (f"At {self._variation.key} = {value}: {stop}{advice}",)
             raise
-        self.new_calls += _runs_in(journal) - before if setup.is_paid else result.calls
+        self.new_calls += runs_in(journal) - before if setup.is_paid else result.calls
         return result
 
     def _job(self, setup: Setup) -> Job:
@@ -263,7 +266,7 @@ class Series:
         )
 
 
-def _runs_in(folder: Path) -> int:
+def runs_in(folder: Path) -> int:
     with contextlib.suppress(FileNotFoundError), (folder / JOURNAL_FILE).open("rb") as file:
         return max(sum(line.endswith(b"\n") for line in file) - 1, 0)  # the first line is the header
     return 0

@@ -1,5 +1,7 @@
 """The surrogate of a system's g, at points in standard normal space."""
 
+import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -64,13 +66,21 @@ class SystemSurrogate:
         signed = [each if fails else -each for fails, each in zip(self.regions, regions, strict=True)]
         return np.column_stack([scaled, *signed]) if signed else scaled
 
-    def mean(self, points: Array) -> Array:
-        return np.concatenate([self._mean(chunk) for chunk in self._chunks(points)])
+    def narrowed(self, name: str | None) -> "SystemSurrogate":
+        """As if only this criterion counted."""
+        composition = replace(self.composition, system=self.composition.system.narrowed(name))
+        narrowed = copy.copy(self)
+        narrowed.composition, narrowed.scales = composition, self.scales
+        return narrowed
 
-    def _mean(self, points: Array) -> Array:
+    def mean(self, points: Array) -> Array:
+        return np.concatenate([self.combine(self.mean_margins(chunk)) for chunk in self._chunks(points)])
+
+    def mean_margins(self, points: Array) -> Array:
+        """Of every margin and region."""
         coordinates = self.composition.space.locate(points)
         regions = [region.mean(coordinates) for region in self.regions.values()]
-        return self.combine(self._extended(self.models.mean(points, coordinates), regions))
+        return self._extended(self.models.mean(points, coordinates), regions)
 
     def margins(self, points: Array, coordinates: Array | None = None) -> tuple[Array, Array]:
         """The mean and deviation of every margin and region."""

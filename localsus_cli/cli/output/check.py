@@ -170,6 +170,18 @@ def _line(file: str, number: int, text: str) -> str:
     return f"{file.removeprefix('localsus.')}, line {number}: {quoted(' '.join(text.split()), _LINE_WIDTH)}"
 
 
+def show_design(config: Config, inputs: Inputs, model: Formula | Model | None) -> None:
+    from localsus_cli.studies.design.study import check_design  # scipy's optimisers are slow to import
+
+    space = check_design(config, inputs, model)
+    rows = [
+        [axis.name, f"{start:g}", f"{axis.low:g}", f"{axis.high:g}", f"{len(axis.catalogue) or 'any'}"]
+        for axis, start in zip(space.axes, space.start, strict=True)
+    ]
+    table = columns(["Variable", "Start", "From", "To", "Values"], rows)
+    section("Design", table, f"The start costs {space.start_cost:.6g}.")
+
+
 def show_earlier_runs(config: Config, inputs: Inputs, model: Formula | Model | None) -> None:
     if not config.earlier_runs:
         return
@@ -211,6 +223,8 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
     show_inputs(inputs)
     for warning in order_warnings(config.limit_state, inputs.names):
         warn(warning.text)
+    if config.design:
+        show_design(config, inputs, model)
     show_earlier_runs(config, inputs, model)
     if model is None:
         section("Model", "manual: no call is made. 'localsus run' writes the points to pending.csv.")

@@ -1,21 +1,26 @@
 """A finished analysis, `sweep` or `solve`, to be read at a glance."""
 
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import typer
+from rich.console import RenderableType
 from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
 from localsus_cli.cli.output.terminal import columns, plain, show, tell, warn, write_result
+from localsus_cli.files import write_atomically
+from localsus_cli.insights.findings import PooledCriterion
 from localsus_cli.records import Record
 from localsus_cli.reports.curve_files import CurveFiles
-from localsus_cli.reports.files import report_json
+from localsus_cli.reports.files import report_json, writing_to
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.report import Conclusion, Report
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import explanations, wording
+from localsus_cli.reports.text.design import comparison, design_lines
 from localsus_cli.studies.curve import Curve, Solution
 
 NOT_REACHED_EXIT_CODE = 4
@@ -31,6 +36,20 @@ def conclude(result: Result, *, html: bool, as_json: bool) -> None:
     present(result.report, _folder(result), page, as_json=as_json, variables=variables)
     tell_of_stored([result], as_json)
     if result.pf is None:
+        raise typer.Exit(NOT_REACHED_EXIT_CODE)
+
+
+def conclude_optimise(result: Result, *, html: bool, as_json: bool) -> None:
+    from localsus_cli.reports.plots.design import design_png  # matplotlib is slow to import
+
+    design, search, folder = result.typed_report.design, result.typed_evidence.search, _folder(result)
+    assert design and search
+    with writing_to(folder):
+        write_atomically(folder / "search.png", design_png(design, search))
+    with contextlib.suppress(typer.Exit):  # a design may be so safe that no failure is reached
+        conclude(result, html=html, as_json=as_json)
+    if design.remark:
+        tell(design.remark, "No design", "bold red")
         raise typer.Exit(NOT_REACHED_EXIT_CODE)
 
 
@@ -66,7 +85,8 @@ def present(
     else:
         places = [("Reports", short_path(folder))] + ([("Page", short_path(page))] if page else [])
         lines = explanations.insight_lines(report, variables) + [("Note", note) for note in report.notes]
-        blocks = [_estimate(report), *_criteria(report), *map(labelled, filter(None, (lines, places)))]
+        blocks = [*_design(report), _estimate(report), *_criteria(report)]
+        blocks += map(labelled, filter(None, (lines, places)))
         padded = (Padding(block, (1, 0, 0, 2), expand=False) for block in blocks)
         show(*_verdict(report), _heading(report), *padded)
     for warning in report.warnings:
@@ -120,19 +140,36 @@ def _verdict(report: Report) -> list[Text]:
     return [Text.assemble(("Verdict: ", "bold"), (verdict, _VERDICT_STYLES[verdict]), reason)]
 
 
+def _design(report: Report) -> list[RenderableType]:
+    if not (design := report.design):
+        return []
+    table = columns(
+        ["", "Target", "Start", "", "Nearest" if design.remark else "Design", ""], comparison(design)
+    )
+    return [table, labelled(design_lines(design)), plain("The analysis at that design", "bold")]
+
+
 def _criteria(report: Report) -> list[Table]:
     if not explanations.has_criteria(report):
         return []
     criteria = report.criteria
     if len(criteria) > _MOST_CRITERIA:
-        criteria = sorted(criteria, key=lambda criterion: -(criterion.share or 0))[:_MOST_CRITERIA]
+        criteria = sorted(criteria, key=_prominence, reverse=True)[:_MOST_CRITERIA]
     rows = [explanations.criterion_cells(criterion) for criterion in criteria]
     header = ["Criterion", "P_F", "95% interval", "Share"] + ["Governing entries"] * any(r[4] for r in rows)
-    table = columns(header, (row[: len(header)] for row in rows))
+    rows = [row[: len(header)] for row in rows]
+    if any(criterion.judgement for criterion in criteria):
+        header += ["Target", "Verdict"]
+        rows = [row + explanations.target_cells(each) for row, each in zip(rows, criteria, strict=True)]
+    table = columns(header, rows)
     remarks = [("System", f"fails if {rule}")] if (rule := explanations.system(report)) else []
     if rest := len(report.criteria) - len(criteria):
         remarks.append(("Criteria", f"{rest} more are in report.json"))
     return [table, *([labelled(remarks)] if remarks else [])]
+
+
+def _prominence(criterion: PooledCriterion) -> tuple[bool, float]:
+    return bool(criterion.judgement and criterion.judgement.verdict != "meets"), criterion.share or 0
 
 
 def _heading(report: Report) -> Text:

@@ -20,6 +20,7 @@ from localsus_cli.reports.plots.studies import SIZE, draw_curve, draw_fragility
 from localsus_cli.reports.plots.style import svg
 from localsus_cli.reports.report import Conclusion, Fragility, Solved
 from localsus_cli.reports.result import Result
+from localsus_cli.reports.text import design as design_text
 from localsus_cli.reports.text import explanations, numerals, wording
 from localsus_cli.reports.text.wording import Reports, curve_facts, curve_rows, curve_title
 
@@ -76,6 +77,7 @@ def write_page(result: Result, folder: Path) -> Path:
         title=wording.title(report),
         date=max((entry.finished for entry in result.typed_evidence.repeats), default=""),
         report=report,
+        design_text=design_text,
         insights=insights,
         modes=modes,
         outputs=list(dict.fromkeys(name for mode in modes for name in explanations.outputs_of(mode))),

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from localsus_cli.insights.evidence import Sample, SeenPredictions
 from localsus_cli.insights.figures import Z95, values_of
 from localsus_cli.insights.findings import Importance, Margin, RepeatReport, Sensitivity
-from localsus_cli.reports.plots import style
+from localsus_cli.reports.plots import design, style
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE
 from localsus_cli.reports.report import Summary
 from localsus_cli.reports.result import Result
@@ -76,6 +76,10 @@ def draw_plots(result: Result) -> dict[str, str]:
     """The SVG of each plot that this result has data for."""
     report, insights = result.typed_report, result.typed_report.insights
     plots, g = {}, "g, in spreads" if report.in_spreads else "g"
+    if report.design and (search := result.typed_evidence.search):
+        plots["search"] = style.svg(design.draw_search, report.design, search, size=design.SIZE)
+        if search.region:
+            plots["region"] = style.svg(design.draw_region, report.design, search, size=design.SIZE)
     if any(row.share for row in insights.importance):
         named = worth_naming(insights.importance, _MOST_BARS)
         rest = [row for row in insights.importance if row not in named]
@@ -195,7 +199,7 @@ def _repeats(axes: Axes, runs: Sequence[RepeatReport], summary: Summary) -> None
         axes.plot(*np.array(missed).T, "v", color=INK, markersize=5, label="bound")
     if summary.accuracy:
         axes.axhline(summary.accuracy.reference, color=INK, linewidth=0.8, linestyle="--", label="reference")
-    if summary.judgement:
+    if summary.judgement and summary.judgement.target_pf:
         axes.axhline(summary.judgement.target_pf, color=INK, linewidth=1, linestyle=":", label="target")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("repeat")

@@ -196,3 +196,10 @@ def _sensitivity(sensitivities: list[Sensitivity], name: str) -> str | None:
         f"P_F {_effect(row.mean_effect, row.mean_effect_error, scale)} if the mean of {name} rises by "
         f"{by_mean}, {_effect(row.std_effect, row.std_effect_error, scale)} if its std rises by {by_std}"
     )
+
+
+def target_cells(criterion: PooledCriterion) -> list[str]:
+    """Its own target and verdict."""
+    if not (judgement := criterion.judgement) or not judgement.target:
+        return ["-", "-"]
+    return [probability(judgement.target.pf), judgement.verdict]

@@ -9,6 +9,7 @@ from localsus_cli.insights.figures import reliability_index
 from localsus_cli.question import Target
 from localsus_cli.reports.report import Accuracy, Conclusion, Fragility, Report, Solved, Summary
 from localsus_cli.reports.status import StatusRow
+from localsus_cli.reports.targets import findings_by_target
 from localsus_cli.reports.text.numerals import (
     apart,
     counted,
@@ -25,6 +26,7 @@ _BUSY_ENOUGH = 0.6
 Fact = tuple[str, str, str]  # label, value, remark
 
 Reports = Mapping[float, Report]  # by value
+_MOST_TARGETS = 4  # that a verdict lists
 
 
 def title(report: Report) -> str:
@@ -45,23 +47,46 @@ def setting(report: Report) -> str:
 
 
 def target(report: Report) -> str:
-    """The form in which it was given comes first."""
-    aim = report.summary.judgement
-    assert aim
-    beta, pf = f"beta {aim.target_beta:.4g}", f"P_F {probability(aim.target_pf)}"
-    return f"{pf} ({beta})" if report.config.get("target_beta") is None else f"{beta} ({pf})"
+    """All of them. The form in which each was given comes first."""
+    stated, findings = report.config.get("targets") or {}, findings_by_target(report)
+    parts = []
+    for name, finding in findings.items():
+        beta, pf = f"beta {finding.target.beta:.4g}", f"P_F {probability(finding.target.pf)}"
+        given = report.config.get("target_beta") if name is None else stated[name]["beta"]
+        parts.append(f"{pf} ({beta})" if given is None else f"{beta} ({pf})")
+        parts[-1] += f" for {name or 'the system'}" * bool(stated)
+    return ", ".join(parts) if len(parts) <= _MOST_TARGETS else f"one for each of {len(stated)} criteria"
+
+
+def _criteria_reason(report: Report) -> str:
+    verdict, findings = report.summary.verdict, findings_by_target(report)
+    deciding = {name: each for name, each in findings.items() if each.judgement.verdict == verdict}
+    names = ", ".join(name or "the system" for name in deciding)
+    if verdict == "fails":
+        return f"The whole 95% interval lies above the target for {names}."
+    if verdict == "meets":
+        return f"Each 95% interval lies under its target{_on_trust(report)}."
+    if all(each.ci95[1] <= each.target.pf for each in deciding.values()):
+        return "Each 95% interval lies under its target, but the warnings put that in doubt."
+    return f"The 95% interval holds the target for {names}. More repeats would narrow it."
+
+
+def _on_trust(report: Report) -> str:
+    crashed = report.summary.failed_calls and report.config["limit_state"].get("on_error") == "safe"
+    return ", if the runs that crashed are safe" * bool(crashed)
 
 
 def verdict_reason(report: Report) -> str:
     summary = report.summary
-    assert summary.judgement
+    if report.config.get("targets"):
+        return _criteria_reason(report)
+    assert summary.judgement and summary.judgement.target_pf is not None
     verdict, high, allowed = summary.verdict, summary.ci95[1], summary.judgement.target_pf
     known = "The upper bound on P_F" if summary.pf is None else "The whole 95% interval of P_F"
     if verdict == "fails":
         return f"{known} lies above the target."
     if verdict == "meets":
-        on_trust = summary.failed_calls and report.config["limit_state"].get("on_error") == "safe"
-        return f"{known} lies under the target{', if the runs that crashed are safe' * bool(on_trust)}."
+        return f"{known} lies under the target{_on_trust(report)}."
     if high <= allowed:
         return f"{known} lies under the target, but the warnings put it in doubt."
     if summary.pf is None:

@@ -1,0 +1,33 @@
+"""How a report stands against each of its targets: the system's, and those of criteria."""
+
+from dataclasses import dataclass
+
+from localsus_cli.insights.findings import PooledCriterion
+from localsus_cli.insights.verdict import Judgement, judge
+from localsus_cli.question import Target
+from localsus_cli.reports.report import Report
+
+
+@dataclass(frozen=True)
+class Finding:
+    target: Target
+    pf: float | None
+    ci95: list[float]
+    judgement: Judgement
+
+
+def findings_by_target(report: Report) -> dict[str | None, Finding]:
+    """By the criterion's name; the system has none."""
+    config, summary = report.config, report.summary
+    targets: dict[str | None, Target | None] = {
+        None: Target.of(config.get("target_beta"), config.get("target_pf"))
+    }
+    targets |= {name: Target.of(**stated) for name, stated in (config.get("targets") or {}).items()}
+    criteria: dict[str | None, PooledCriterion] = {each.name: each for each in report.criteria}
+    findings = {}
+    for name, target in targets.items():
+        if target:
+            known = criteria.get(name, summary)  # a lone g that was split at its min is the system
+            judgement = judge(target, summary.status, known.ci95, report.diagnostics)
+            findings[name] = Finding(target, known.pf, known.ci95, judgement)
+    return findings

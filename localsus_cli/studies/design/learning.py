@@ -1,0 +1,173 @@
+"""The search on a paid model: optimise on the surrogate, pay for runs that could change that, repeat."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.criteria.composition import Observations
+from localsus_cli.methods.contract import Gate
+from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.selection import first_design, refinement
+from localsus_cli.methods.local.study import sort_out
+from localsus_cli.studies.design.descent import Trial
+from localsus_cli.studies.design.search import RESERVE_COVS, SETTLED, Search
+from localsus_cli.studies.design.space import EDGE
+from localsus_cli.studies.design.tails import Tail
+from localsus_cli.surrogates.system_learner import SystemLearner
+from localsus_cli.surrogates.system_surrogate import SystemSurrogate
+
+SURE = 2.5  # standard deviations
+SMALLEST_BATCH = 3
+STALLED_ROUNDS = 3
+DEAREST = 2.5  # times the usual reserve: one more for each hundred calls
+
+
+@dataclass
+class PaidSearch:
+    """Teaches one surrogate of the outputs, over the random inputs and the design."""
+
+    search: Search
+    gate: Gate
+    generator: np.random.Generator
+    batch_size: int
+    keeps_crashes: bool  # False where a crash is said to be safe, and so tells nothing of the design
+    report: Callable[[Trial], None]
+    is_settled: bool = False
+    _refined: int = 0
+
+    def __post_init__(self) -> None:
+        self.space = self.search.space
+        self._own = self.gate.recall(np.empty((0, self.gate.dimension)), np.empty(0))
+        self._begin()
+
+    @property
+    def size(self) -> int:
+        return self.gate.composition.space.dimension
+
+    @property
+    def designs_run(self) -> Array:
+        return self._own.points[:, self.space.inputs.design_dimensions]
+
+    @property
+    def calls_left(self) -> int:
+        return int(min(self.gate.remaining, 100 + 25 * self.size + 8 * self.batch_size - self.gate.calls))
+
+    def learn_first_design(self) -> SystemSurrogate | None:
+        """None if nothing that the model returns varies."""
+        wanted = max(2 * self.size + 2, 10, self.batch_size)
+        for size in (wanted, 2 * wanted):
+            if (count := min(size - len(self._learner.runs), self.calls_left)) > 0:
+                designs = self.search.rivals.spread(self.generator, count)
+                u = first_design(self.generator, count, self.space.dimension)
+                self._pay(self.space.points(designs, u), "design", typical=False)
+            if self._learner.surrogate:
+                break
+        return self._learner.surrogate
+
+    def run(self, is_continued: bool) -> SystemSurrogate:
+        """`is_continued` says that runs have been made at the start."""
+        search, paid_at = self.search, None
+        costs: list[float] = []
+        while True:
+            surrogate = self._learner.trained()
+            last, best = search.step(surrogate)
+            self.report(best)
+            if paid_at:
+                search.radius = _next_radius(search.radius, paid_at, last)
+            count = min(self._batch(), self.calls_left)
+            has_moved = abs(best.cost - last.cost) > SETTLED * abs(best.cost) or not (paid_at or is_continued)
+            costs = [*costs[-STALLED_ROUNDS + 1 :], best.cost]
+            doubtful = self._doubtful(surrogate, best, has_moved)
+            if doubtful and self._has_stalled(costs):
+                # The checks correct a surrogate that is slow to learn, and fewer do with a wider reserve.
+                dearness = float(np.clip(self._refined / 100, 1, DEAREST))
+                search.reserve = search.goal.reserve(search.descent(surrogate), best, dearness)
+                self.is_settled = True
+                return surrogate
+            far = search.rivals.worth_running(surrogate, best, count - count // 2 * bool(doubtful))
+            if doubtful and len(far) < count:
+                near = self._near(surrogate, best, last, doubtful, count - len(far))
+            else:
+                near = far[:0]
+            self.is_settled = not doubtful and not len(far)
+            calls, self._refined = self.gate.calls, self._refined + len(near)
+            if count > 0 and not self.is_settled:
+                self._pay(np.vstack([near, far]), "search", typical=True)
+            if self.gate.calls == calls:
+                return surrogate
+            paid_at = best
+
+    def _has_stalled(self, costs: Sequence[float]) -> bool:
+        has_tried = self._refined > 20 + 4 * self.size and len(costs) == STALLED_ROUNDS
+        return has_tried and max(costs) - min(costs) <= 2 * SETTLED * abs(costs[-1])
+
+    def _batch(self) -> int:
+        return max(self.batch_size, SMALLEST_BATCH, math.ceil(self.gate.calls / 9))
+
+    def _begin(self) -> None:
+        earlier = self.gate.inherit().runs
+        self._learner = SystemLearner(self.gate.composition, self.gate.dimension)
+        near, far, _ = sort_out(earlier, self.gate.composition.space, has_far_probes=True)
+        self._add(near.joined(self._own.observations()) if len(self._own) else near, typical=False)
+        self._add(far, typical=False, far=True)
+
+    def _add(self, runs: Observations, typical: bool, far: bool = False) -> None:
+        sound = np.isfinite(runs.values)
+        self._learner.add(runs if self.keeps_crashes or not sound.any() else runs.take(sound), typical, far)
+
+    def _pay(self, points: Array, purpose: str, typical: bool) -> None:
+        runs = self.gate.run(points, purpose).joined(self.gate.adopt())
+        self._own = self._own.joined(runs)
+        if self.gate.composition is self._learner.composition:
+            self._add(runs.observations(), typical)
+        else:
+            self._begin()
+
+    def _doubtful(self, surrogate: SystemSurrogate, best: Trial, has_moved: bool) -> list[Tail]:
+        """The tails that may hold the design, and that the surrogate doesn't know well. The worst first."""
+        allowed = self.search.reserve / RESERVE_COVS
+        ranked = []
+        for tail in best.tails:
+            error = beta_error(surrogate, tail)
+            is_near = tail.slack < SURE * error + 0.1
+            is_hopeless = tail.slack < -2 * SURE * error - 0.1 and not has_moved
+            if is_near and not is_hopeless and (has_moved or error * tail.aim.hazard > allowed):
+                ranked.append((error * tail.aim.hazard, tail))
+        return [tail for _, tail in sorted(ranked, key=lambda pair: -pair[0])]
+
+    def _near(
+        self, surrogate: SystemSurrogate, best: Trial, last: Trial, tails: Sequence[Tail], count: int
+    ) -> Array:
+        """Points in the tails. Half may have a design a little off, since its slopes decide the optimum."""
+        size = len(best.design)
+        moved = best.design - 0.01 * np.diag(np.where(best.design > 0, 1.0, -1.0))
+        slopes = np.max([np.abs(tail.slacks(moved) - tail.slack) / 0.01 for tail in tails], axis=0)
+        reach = np.minimum(1 / (math.sqrt(size) * slopes + 1e-9), 0.3)
+        reach = np.maximum(reach, np.minimum(np.abs(best.design - last.design) / 3, 0.3))
+        chosen = []
+        for tail, share in zip(tails, np.array_split(np.arange(count), len(tails)), strict=True):
+            if len(share):
+                u = np.tile(tail.band, (2, 1))
+                designs = self.space.listed(best.design + reach * self.generator.normal(size=(len(u), size)))
+                designs[~self.space.allows(designs) | (np.arange(len(u)) < len(tail.band))] = best.design
+                even = np.full(len(u), 1 / len(u))
+                pool = Pool(self.space.points(designs, u), even, 0 * even, even, np.arange(len(u)), 1, 1, 0)
+                chosen.append(refinement(self.generator, pool, surrogate.narrowed(tail.aim.name), len(share)))
+        return np.vstack(chosen)
+
+
+def beta_error(surrogate: SystemSurrogate, tail: Tail) -> float:
+    """How far beta would move if the surrogate were out by a standard deviation throughout the tail."""
+    mean, deviation = surrogate.margins(tail.space.points(tail.design, tail.points))
+    low, high = (tail.margins.combine((mean + side * deviation) / tail.scales) for side in (-1, 1))
+    return float(tail.weights @ (high - low)) / (2 * tail.slope)
+
+
+def _next_radius(radius: float, before: Trial, after: Trial) -> float:
+    """By how well the surrogate had foreseen the design at which it then learned."""
+    pairs = zip(before.tails, after.tails, strict=True)
+    miss = max(abs(min(old.slack, 1.0) - min(new.slack, 1.0)) for old, new in pairs)
+    return max(radius / 2, 0.25) if miss > 1 else min(2 * radius, 2 * EDGE) if miss < 0.3 else radius
