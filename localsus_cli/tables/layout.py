@@ -1,10 +1,12 @@
 """Where a table's headings are, and what separates its columns. Raises `ValueError`."""
 
 import contextlib
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 
 from localsus_cli.tables.spreadsheet import Grid, Line, is_comment, is_number, label_form, split_rows
 from localsus_cli.tables.workbook import is_workbook, read_sheets
@@ -14,6 +16,7 @@ _UNSPLIT = "\x1f"  # for a single column, whose commas are decimal ones
 _DELIMITERS = (";", "\t", "|", ",", " ", _UNSPLIT)
 _UNIT = re.compile(r"\s*(\(.*\)|\[(?![0-9]+\])[^][]*\]|\s\[1\])$")  # x[0] is an entry, and no unit
 _POSITION = re.compile(r"(column )?([1-9][0-9]{0,4})")
+_MOST_CELLS_TO_A_NUMBER = 3  # a title may hold a year
 _MOST_TITLE_ROWS = 200  # besides comments and empty rows
 
 
@@ -222,7 +225,7 @@ def _distance_to_numbers(layout: Layout, rows: list[Line], known: Sequence[str])
 def _by_numbers(tops: dict[Grid, list[Line]], decimal: str | None = None) -> Layout:
     headless: dict[str, tuple[float, Layout]] = {}
     for grid, rows in tops.items():
-        data = _without_particulars(rows)
+        data = _without_particulars(rows, _data_rows(rows, grid))
         wide = sum(len(cells) > 1 for _, cells in data) > len(data) / 2
         if not data or not (wide or grid.delimiter in (_UNSPLIT, "")):
             continue
@@ -248,9 +251,22 @@ def _by_numbers(tops: dict[Grid, list[Line]], decimal: str | None = None) -> Lay
     return headless[best][1]
 
 
-def _without_particulars(rows: list[Line]) -> list[Line]:
-    """The rows of data, but those such as `Project,4711` above the first row of headings."""
-    data = [line for line in rows if _is_data(line[1])]
+def _data_rows(rows: list[Line], grid: Grid) -> list[Line]:
+    """With the rows above that are labelled alike, or a bad first value would make its row the headings."""
+    data = [line for line in rows if _is_data(line[1], _MOST_CELLS_TO_A_NUMBER)]
+    if grid.delimiter != " " and 2 * len(data) < len(rows):  # a table with many columns of text
+        data = [line for line in rows if _is_data(line[1], math.inf)]
+    if data and len(data[0][1]) > 1 and "9" in (form := label_form(data[0][1][0], keeps_words=True)):
+        above = (line for line in reversed(rows) if line[0] < data[0][0])
+        alike = takewhile(
+            lambda line: re.search("[0-9]", line[1][0]) and label_form(line[1][0], True) == form, above
+        )
+        data = [*reversed(list(alike)), *data]
+    return data
+
+
+def _without_particulars(rows: list[Line], data: list[Line]) -> list[Line]:
+    """Such as `Project,4711`, above the first row of headings."""
     for number, cells in rows:
         names = [cell for cell in cells if cell]
         if len(names) > 1 and not is_comment(cells) and not any(map(may_be_a_value, names)):
@@ -284,9 +300,9 @@ def _may_be_headings(cells: list[str]) -> bool:
     return all(names) and len(set(names)) == len(names) and not all(map(may_be_a_value, names))
 
 
-def _is_data(cells: list[str]) -> bool:
+def _is_data(cells: list[str], cells_to_a_number: float) -> bool:
     filled = [cell for cell in cells if cell]
     numbers = sum(map(is_number, filled))
     if not numbers or is_comment(filled) or filled[0].endswith(":"):
         return False
-    return 3 * numbers >= len(filled)
+    return cells_to_a_number * numbers >= len(filled)

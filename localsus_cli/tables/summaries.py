@@ -73,6 +73,7 @@ class _Table:
         self._forms = next(filter(None, map(_serial_forms, columns[:first])), None)
         # Among names, or with no labels at all, a summary looks much like any other row.
         self._stands_out = _odd_serials(self._forms) if self._forms else _odd_names(columns[0])
+        self._ends_group = _after_groups(columns[0]) if first else set()
         self._is_named = list(map(any, zip(*map(_names_statistic, columns), strict=True)))
         steps = np.diff([number for number, _ in lines])
         self._is_apart = [False, *(steps > np.median(steps)).tolist(), True]
@@ -101,7 +102,7 @@ class _Table:
         return self._stands_out[row] and self._odd_data < 2
 
     def _is_marked(self, row: int) -> bool:
-        return self._is_odd(row) or self._is_named[row]
+        return self._is_odd(row) or self._is_named[row] or row in self._ends_group
 
     def _marked_from(self, start: int) -> range:
         stop = start
@@ -123,7 +124,8 @@ class _Table:
 
     def _subtotal(self, start: int) -> range | None:
         """In mid block. There a tie with the largest value so far would mean nothing."""
-        if not (rows := self._marked_from(start)) or not (self._forms or self._is_named[start]):
+        is_telling = self._forms or self._is_named[start] or start in self._ends_group
+        if not (is_telling and (rows := self._marked_from(start))):
             return None
         statistics = self._arithmetic(rows).statistics
         if not set(statistics).intersection(_TOTALS) or not statistics[0]:
@@ -160,12 +162,12 @@ class _Table:
         is_apart, is_last, is_foot = self._is_apart[start], rows.stop == len(self._lines), self._is_foot(rows)
         is_odd = self._is_odd(start) and (is_last or is_apart) and not self._is_whole(rows)
         is_named = is_last and self._is_named[start] and all(map(self._is_marked, rows))
-        is_computed = first and (found.is_striking or (is_foot and found.holds))
+        # Among rounded values, a few rows may well be the mean, the median and the largest.
+        is_rare = len({"mean", "standard deviation", "count"} & {*found.statistics}) > 1
+        is_computed = first and (found.is_striking or (found.holds and (is_foot or is_rare)))
         if (is_odd and self._forms) or is_named or is_computed or (is_foot and all(found.far)):
             raise self._doubt(start, f"{f'the {first}' if first else 'a summary'} of the rows above")
-        # Among rounded values, a few rows may well be the mean, the median and the largest.
-        is_rare = found.holds and len({"mean", "standard deviation", "count"} & {*found.statistics}) > 1
-        if is_foot or (first and is_rare) or (first in _TOTALS and len(rows) == 1):
+        if is_foot or (first in _TOTALS and len(rows) == 1):
             self._suspects.update(rows)
         elif is_odd and all(map(self._is_marked, rows)):
             self._suspects.add(start)
@@ -258,6 +260,14 @@ def _odd_names(labels: list[str]) -> list[bool]:
     if sum(counts[label] > 1 and not is_number(label) for label in half) >= _MOSTLY * len(half):
         odd = [is_odd or counts[label] == 1 for is_odd, label in zip(odd, labels, strict=True)]
     return odd if 2 * sum(odd[: len(half)]) < len(half) else [False] * len(labels)
+
+
+def _after_groups(labels: list[str]) -> set[int]:
+    """In a table that is sorted by a label: the rows with one of their own, right after a group."""
+    in_series = _in_series(labels)
+    if sum(in_series) < _MOSTLY * len(labels):
+        return set()
+    return {row for row in range(3, len(labels)) if all(in_series[row - 3 : row]) and not in_series[row]}
 
 
 def _names_statistic(labels: list[str]) -> list[bool]:

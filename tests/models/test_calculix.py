@@ -182,12 +182,12 @@ def test_a_mode_or_an_eigenvalue_is_read_when_it_is_named(read):
     [
         ("solid", {"column": "vx"}, "as in table: displacements for set TIP$"),
         ("solid", {"column": "vx", "table": "displacements"}, "two tables"),
-        ("solid", {"column": "vx", "table": "set TI"}, "no row"),
+        ("solid", {"column": "vx", "table": "set TI"}, "Its tables are: displacements .* for set TIP; "),
         ("solid", {"column": "SXX"}, "Did you mean 'sxx'"),
         ("shell", {"column": 9, "table": "stresses"}, "only 8 columns"),
         ("plastic", {"column": "fx", "table": "set ROOT", "row": "min"}, "total force"),
         ("only", {"column": "vy"}, "only in mode shapes.*mode: 1"),
-        ("only", {"column": "vy", "mode": 3}, "in mode 3 has no row"),
+        ("only", {"column": "vy", "mode": 3}, "nothing of mode 3"),
         ("modes", {"column": 2}, "Say which step|two tables"),
         ("modes", {"regex": r"^\s+2\s+(\S+)"}, "among the eigenvalues.*step: 1"),
         ("modes", {"column": "vx", "step": 2}, "only in mode shapes"),
@@ -233,6 +233,20 @@ def test_a_script_that_hides_a_divergence_gives_a_failed_run(tmp_path):
     assert evaluate(model, tmp_path, 5).g == pytest.approx(1e-3)
     assert "bar.log has the line '*ERROR: increment size" in evaluate(model, tmp_path, 25).error
     assert 0.002 < evaluate(build(tmp_path, **keys, check_exit_code=False), tmp_path, 25).g <= 0.0025
+
+
+def test_the_steps_and_sets_of_abaqus(tmp_path):
+    def table(name, value):
+        return f" TABLE FOR NODE SET {name}\n\n NODE FOOT- U1 U2\n NOTE\n\n  7  0.0  {value}\n\n"
+
+    (path := tmp_path / "job.dat").write_text(
+        f"  S T E P   1   S T A T I C   A N A L Y S I S\n{table('TIP', 0.5)}{table('TIP-2', 0.7)}"
+        f"  S T E P   2   C A L C U L A T I O N   O F   E I G E N V A L U E S\n"
+        f"  E I G E N V A L U E    N U M B E R     1\n{table('TIP', 1.0)}"
+    )
+    tip = {"column": "U2", "table": "SET TIP"}
+    ways = [{}, {"step": 1}, {"mode": 1}]
+    assert [_output(OutputSettings(**tip, **way)).find(path).value for way in ways] == [0.5, 0.5, 1]
 
 
 def test_a_step_is_part_of_the_model_and_needs_something_to_look_for():

@@ -88,7 +88,7 @@ def test_summary_rows_are_left_out_and_named_in_any_language(labels, gap, foot):
         sheet(rows(), ",broken\n"),
         sheet(
             f"{name},{value}\n"
-            + f"{name} Average,{VALUES[max(0, row - 9) : row + 1].mean():.2f}\n" * (row % 10 == 9)
+            + f"Średnia,{VALUES[max(0, row - 9) : row + 1].mean():.2f}\n" * (row % 10 == 9)
             for row, (name, value) in enumerate(zip(np.repeat(["A", "B", "C"], 10), VALUES, strict=True))
         ),
         sheet([*rows()[:5], "#C-5b,12.5\n", *rows()[5:]]),
@@ -199,6 +199,10 @@ def test_a_number_is_a_heading_where_one_is():
     assert read("cube,7,2\nC1,20.5,34.5\nC2,24,41\n", column=2).values == (34.5, 41)
 
 
+def test_the_only_column_of_numbers_is_found_among_many_of_text():
+    assert read("cube,mix,lab,by,f\nC1,A,Bern,Al,31.5\nC2,A,Bern,Bo,34\n").values == (31.5, 34)
+
+
 GAUGE = (
     "# Annual peaks\n#  peak_va   discharge in 1 ft3/s\n"
     + "# a remark\n" * 300
@@ -298,8 +302,9 @@ def test_a_workbook_holds_earlier_runs():
         (workbook(a=CUBES)[:-200], {}, "damaged"),
         (workbook(a=[["f"], [1], ["=A2*2"], [3], [4]]), {}, "Row 3: f is '=A2\\*2'. No value was saved"),
         ("31.5,34.5,41.0,38.2,36.1\n", {}, "in one row"),
+        ("cube,day,f\nC1,2024-03-01,about 30\nC2,2024-03-02,31\nC3,2024-03-02,32\n", {}, "Row 2: f is"),
     ],
-    ids=range(16),
+    ids=range(17),
 )
 def test_what_is_in_doubt_is_refused_with_the_way_out(content, keys, words):
     with pytest.raises(SettingError, match=words):

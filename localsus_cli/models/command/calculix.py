@@ -11,6 +11,7 @@ from localsus_cli.models.command.readers import RowChoice, number_or_nan
 
 SIGNS = (b" and time", b"E I G E N V A L U E", b"B U C K L I N G")  # a file with none has no such table
 
+_MOST_LISTED = 8
 _TIMED = re.compile(r" *([a-zA-Z].* (?:and|for) time) *(\S+)\s*")
 _NAMES = re.compile(r"\(([^()]*,[^()]*)\)")
 _NUMBERING = re.compile(r"elem|integ|slave|mode$")
@@ -78,6 +79,13 @@ def column_cells(
                 f"Say which is meant with 'table', as in table: {example}"
             )
     return (table.cell(line, column) for table, line in rows if table in meant)
+
+
+def list_tables(lines: Iterable[Line]) -> str:
+    """To follow a message that nothing was found. Empty for another solver's file."""
+    titles = list(dict.fromkeys(table.title.removesuffix(" and time") for _, table, _, _ in _tables(lines)))
+    more = "; ..." * (len(titles) > _MOST_LISTED)
+    return f". Its tables are: {'; '.join(titles[:_MOST_LISTED])}{more}" if titles else ""
 
 
 def _tables(lines: Iterable[Line]) -> Iterator[tuple[Line, _Table, float | None, list[Line]]]:

@@ -75,7 +75,8 @@ class Step:
             steps = ", ".join(map(str, sorted({part.step for part in parts} - {0})))
             others = f"only of {steps}" if steps else "since it has no steps as CalculiX or Abaqus print them"
             raise RunFailed(f"has nothing of step {self.number}, {others}")
-        if self.mode and not any(part.mode == self.mode or part.kind == "eigenvalues" for part in chosen):
+        modes = {part.mode for part in chosen} - {0}  # none if only the eigenvalues are printed
+        if self.mode and self.mode not in modes and (modes or all(p.kind != "eigenvalues" for p in chosen)):
             raise RunFailed(f"has nothing of mode {self.mode}")
         misses: list[NotFound] = []
 

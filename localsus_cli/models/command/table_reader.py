@@ -302,7 +302,7 @@ class Column(Reader):
             for name in (name for cell in names for name in (cell, *re.split(r"[(,)]", cell))):
                 if name != wanted and name.casefold() == wanted.casefold():
                     return f". Did you mean {quoted(name)}?"
-        return ""
+        return calculix.list_tables(_lines(path)) if holds(path, calculix.SIGNS) else ""
 
     def _cells(self, path: Path) -> Iterator[Cell]:
         if holds(path, calculix.SIGNS) and (
