@@ -41,7 +41,9 @@ def test_standard_pays_only_for_points_that_no_question_has_run(tmp_path):
     first, second = (rod(tmp_path, limit, method="standard", samples_per_level=100) for limit in (120, 160))
     alone = rod(tmp_path / "alone", 160, method="standard", samples_per_level=100)
     assert second.pf == alone.pf
-    assert (second.report["runs"][0]["reused"], second.calls) == (first.calls, alone.calls - first.calls)
+    (run,) = second.report["runs"]
+    new = second.calls - run["calls_by_purpose"]["verification"]
+    assert (run["reused"], new, second.calls) == (first.calls, alone.calls - first.calls, new + 2)
 
 
 @pytest.mark.parametrize("dimension", [2, 8])
