@@ -138,7 +138,7 @@ class _Table:
         if not rows or len(self._kept) < 2 or not (self._is_marked(start) or rows.stop == len(self._lines)):
             return self._subtotal(start)
         if self._forms and any(self._forms[row] == self._forms[self._kept[-1]] for row in rows):
-            if self._is_foot(rows) and all(self._arithmetic(rows).far):
+            if len(rows) > 1 and self._is_foot(rows) and all(self._arithmetic(rows).far):
                 raise self._doubt(start, "the start of another table")
             return self._subtotal(start)
         found = self._arithmetic(rows)
@@ -215,6 +215,8 @@ class _Table:
                 if (written := _value(cells[place])) is None:
                     continue
                 fitting = [name for name, value in known.items() if _is_rounded(written, value)]
+                if len(written.as_tuple().digits) < 2 and not self._is_marked(row):
+                    fitting = []  # among small counts, some row is always the mean
                 shared = fitting if shared is None else [name for name in shared if name in fitting]
                 spread = known.get("standard deviation", 0) if len(base) > 3 else 0
                 is_far = is_far or 0 < _FAR * spread < abs(float(written) - known.get("mean", 0))

@@ -163,6 +163,11 @@ def test_gaps_and_other_labels_alone_cost_no_value(text):
     assert (measured.values, measured.notes, measured.source) == (tuple(sorted(VALUES)), (), "data.csv")
 
 
+@pytest.mark.parametrize("text", ["f\n1\n7\n6\n3\n4\n", "no,f\n1,820\n2,867\n3,916\n4,924\n\n5,1758\n"])
+def test_small_counts_and_a_late_extreme_are_data(text):
+    assert len(read(text).values) == 5
+
+
 def test_ordinary_samples_are_read_whole_however_they_are_rounded_or_sorted():
     generator, refused = np.random.default_rng(0), 0
     for trial in range(120):
