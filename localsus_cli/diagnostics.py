@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -14,6 +14,9 @@ class Diagnostic:
     code: str  # users' scripts read it, so it never changes
     text: str  # the cause and the remedy
     casts_doubt: bool = False  # whether the truth may lie outside the interval
+    # How many times higher P_F would be for its cause, which a verdict allows for: a criterion's, if named.
+    factor: float | None = field(default=None, metadata={"sparse": True})
+    criterion: str | None = field(default=None, metadata={"sparse": True})
 
     def format(self, **figures: object) -> Self:
         return replace(self, text=self.text.format(**figures))

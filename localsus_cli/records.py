@@ -40,7 +40,7 @@ def to_record(value: Any) -> Any:
         for each in fields(value):
             if isinstance(item := getattr(value, each.name), Inline):
                 record |= to_record(item)
-            elif not (item is None and each.default is None and isinstance(value, Typed)):
+            elif not (item is None and each.default is None and (isinstance(value, Typed) or each.metadata)):
                 record[each.name] = to_record(item) if class_in(each.type) else item
         return record
     if isinstance(value, dict):

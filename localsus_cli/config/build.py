@@ -4,13 +4,13 @@ import os
 
 from localsus_cli.config.fields import SettingError
 from localsus_cli.config.inputs.build import join_inputs
+from localsus_cli.config.inputs.correlation import CopulaSettings
 from localsus_cli.config.model.keys import CommandSettings, CriteriaKeys
 from localsus_cli.config.model.responses import build_criteria, build_g, given_columns
 from localsus_cli.config.model.section import BenchmarkSettings, ExpressionSettings, ManualSettings
 from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.journal.watched import WatchList
 from localsus_cli.evaluation.runs import Signature
-from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
 from localsus_cli.models.contract import Formula, Model
 
@@ -18,7 +18,7 @@ from localsus_cli.models.contract import Formula, Model
 def build_inputs(config: Config) -> Inputs:
     if isinstance(config.limit_state, BenchmarkSettings):
         return standard_normal_inputs(config.limit_state.build().dimension)
-    copula = Copula(config.correlation_kind, config.copula.dof if config.copula else None)
+    copula = (config.copula or CopulaSettings()).build(config.correlation_kind)
     with config.locating():
         return join_inputs(config.inputs or {}, config.correlation, copula)
 

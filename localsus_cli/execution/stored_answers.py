@@ -33,6 +33,10 @@ def settings_key(config: Record, *others: object) -> str:
     keys.append("targets")  # one may take a question of its own
     keys.append(config["method"])  # its own section, if it has one
     settings = {key: config[key] for key in keys if config.get(key) is not None}
+    # A fit that is accepted as exact asks the same question, but its error is not looked into.
+    inputs = config.get("inputs") or {}
+    if accepted := [name for name, each in inputs.items() if each.get("fit") == "maximum-likelihood"]:
+        settings["accepted"] = accepted
     text = json.dumps([settings, config["limit_state"]["on_error"], *others], sort_keys=True)
     return hashlib.sha256(text.encode()).hexdigest()[:12]
 

@@ -1,19 +1,19 @@
 """Warnings about inputs that are possible, but may make P_F wrong."""
 
-import math
-
 import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.diagnostics import Diagnostic
-from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.dependence.copulas import Dependence, StudentCopula
 from localsus_cli.inputs.distributions.random_fields import expand
+from localsus_cli.inputs.fitting.data import Sample
 from localsus_cli.inputs.variable import Variable
 
 _SMALL_SAMPLE = 20
 _POOR_FIT = 0.02  # a p-value
 _FAR_BEYOND = 0.1  # the number of values that a sample of this size would be expected to have out there
 _MUCH_OF_FAILURE = 0.3
+_NOTICEABLE_CORRELATION = 0.01
 
 
 def standing_warnings(variable: Variable) -> list[Diagnostic]:
@@ -30,13 +30,14 @@ def standing_warnings(variable: Variable) -> list[Diagnostic]:
         )
     if sample is None:
         return found
-    if len(sample.values) < _SMALL_SAMPLE:
+    is_predictive = getattr(variable.marginal, "is_predictive", False)
+    if len(sample.values) < _SMALL_SAMPLE and not is_predictive:
         found.append(
             Diagnostic(
                 "few-data",
-                f"{name} is fitted to only {len(sample.values)} values. P_F leaves out how uncertain its "
-                "parameters are, and so tends to be too low.",
-                casts_doubt=True,
+                f"{name} is fitted to only {len(sample.values)} "
+                f"{'exact ' * (sample.size > len(sample.values))}values. P_F leaves out how uncertain its "
+                "parameters are, and so tends to be too low. fit: predictive includes that.",
             )
         )
     if (p_value := sample.goodness[1]) <= _POOR_FIT:
@@ -49,32 +50,62 @@ def standing_warnings(variable: Variable) -> list[Diagnostic]:
                 casts_doubt=True,
             )
         )
-    if sample.family == "gev" or sample.family.startswith("scipy."):
-        found += _fitted_ends(name, sample.fitted, dict(sample.held))
-    return found
+    return found if is_predictive else found + _fitted_ends(name, sample)
 
 
-def _fitted_ends(name: str, fitted: Marginal, held: dict[str, float]) -> list[Diagnostic]:
-    ends = [end for end in fitted.support if math.isfinite(end) and end != held.get("location")]
-    if not ends or (fitted.family == "gev" and fitted.parameters["shape"] > 0):
+def _fitted_ends(name: str, sample: Sample) -> list[Diagnostic]:
+    ends, is_heavy = sample.ends, sample.family == "gev" and sample.fitted.parameters["shape"] > 0
+    is_at_data = any(map(sample.touches, ends))
+    if not ends or (is_heavy and not is_at_data):
         return []
     return [
         Diagnostic(
             "fit-ends",
-            f"The fit of {name} ends at {' and '.join(f'{end:.4g}' for end in ends)}, "
-            "so nothing beyond can happen. "
-            "If failure lies that way, P_F may be far too low: compare with a family that has no such end.",
-            casts_doubt=True,
+            f"The fit of {name} ends at {' and '.join(f'{end:.4g}' for end in ends)}"
+            f"{', right at its data' * is_at_data}, so nothing beyond can happen. If failure lies that way, "
+            "P_F may be far too low: give fit: predictive, or compare with a family that has no such end.",
+            casts_doubt=is_at_data,
         )
     ]
+
+
+def dependence_warnings(dependence: Dependence) -> list[Diagnostic]:
+    copula = dependence.nataf
+    if not (isinstance(copula, StudentCopula) and copula.kind == "pearson"):
+        return []
+    if not (hidden := copula.hidden_correlation()) or abs(hidden[2]) < _NOTICEABLE_CORRELATION:
+        return []
+    text = (
+        "{} and {} have a Pearson correlation of {:.2g}, not 0: under a t copula a 0 is the copula's own "
+        "parameter, and the extremes of skewed inputs still coincide. Their Kendall's tau is 0, which "
+        "correlation_kind: kendall says."
+    )
+    return [Diagnostic("not-uncorrelated", text.format(*hidden))]
+
+
+def curve_warnings(variable: Variable, failures: Array, weights: Array) -> list[Diagnostic]:
+    """`failures` holds the physical columns of a hazard curve's variable."""
+    values = variable.marginal.curve.values  # type: ignore[union-attr]
+    for side, outside, end in (
+        ("above", failures > values[-1], values[-1]),
+        ("below", (failures < values[0]).all(axis=1, keepdims=True) & (failures != 0), values[0]),
+    ):
+        if (share := weights @ outside.any(axis=1) / weights.sum()) >= _MUCH_OF_FAILURE:
+            text = (
+                f"{share:.0%} of P_F lies {side} {end:g}, where the hazard curve of {variable.name} ends and "
+                f"its line is carried on. If {variable.name} drives failure, extend the curve."
+            )
+            return [Diagnostic("beyond-curve", text)]
+    return []
 
 
 def extrapolation_warnings(variable: Variable, failures: Array, weights: Array) -> list[Diagnostic]:
     """`failures` holds the variable's physical columns."""
     assert variable.sample is not None
-    data, found = variable.sample.values, []
+    sample, found = variable.sample, []
+    data = sorted((*sample.values, *sample.below, *sample.above))
     rare = np.array([_FAR_BEYOND / len(data)])
-    law = variable.sample.fitted.law
+    law = sample.fitted.law
     sides = (
         ("down", data[0], (failures < min(data[0], law.ppf(rare)[0])) & (failures != 0)),
         ("up", data[-1], (failures > max(data[-1], law.isf(rare)[0])) & (failures != 0)),
@@ -88,7 +119,7 @@ def extrapolation_warnings(variable: Variable, failures: Array, weights: Array) 
                     "beyond-data",
                     f"Failure lies far beyond the data of {variable.name}: at about {typical:.4g}, while its "
                     f"{len(data)} values reach {direction} to {end:.4g}. P_F rests on the tail of the "
-                    f"{variable.sample.family} family, which the data can't confirm. Try another family too.",
+                    f"{sample.family} family, which the data can't confirm. Try another family too.",
                 )
             )
     return found

@@ -10,6 +10,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.distributions.conditional import Conditional, Rule, fixed_marginal
+from localsus_cli.inputs.distributions.exceedance import Exceedance
 from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Marginal
 from localsus_cli.inputs.distributions.random_fields import RandomField, expand
 from localsus_cli.inputs.variable import Variable
@@ -40,7 +41,7 @@ def density_of_law(law: Marginal) -> dict[str, list[float]]:
         heights = np.array(law.table.probabilities) / np.diff(edges)
         return {"x": listed(edges.repeat(2)), "y": listed(np.pad(heights.repeat(2), 1))}
     # An occasional load is drawn over the range that it has when it acts.
-    shown = Marginal(law.family, law.parameter_items, law.truncation, table=law.table) if len(values) else law
+    shown = replace(law, occurrence=1.0, repeats=1.0) if len(values) else law
     low, high = shown.to_physical(np.array([-3.3, 3.3]))
     x = np.linspace(low, high, _POINTS)
     with np.errstate(all="ignore"):
@@ -75,8 +76,9 @@ def notes_on(variable: Variable) -> list[str]:
     if sample := variable.sample:
         fitted = ", ".join(f"{key} {value:.5g}" for key, value in sample.fitted.parameters.items())
         statistic, p_value = sample.goodness
+        censored = f" ({count:,} censored)" if (count := sample.size - len(sample.values)) else ""
         notes.append(
-            f"Fitted to {len(sample.values):,} values from {sample.source}: {fitted}. "
+            f"Fitted to {sample.size:,} values{censored} from {sample.source}: {fitted}. "
             f"Anderson–Darling {statistic:.3g}, p {'≤' if p_value <= 0.01 else '≈'} {p_value:.1g}."
         )
     if isinstance(law, Marginal):
@@ -97,13 +99,21 @@ def _on_marginal(law: Marginal) -> Iterator[str]:
     if law.is_discrete and len(values) <= _MOST_LISTED:
         states = (f"{value:g} with {mass:.4g}" for value, mass in zip(values, masses, strict=True))
         yield f"Takes {', '.join(states)}."
+    if law.is_predictive:
+        yield "Its figures and P_F include the error of those parameters."
+    if isinstance(curve := law.curve, Exceedance):
+        yield (
+            f"A hazard curve from {curve.values[0]:g}, exceeded with {curve.probabilities[0]:.4g}, to "
+            f"{curve.values[-1]:g} with {curve.probabilities[-1]:.4g}. Beyond, the probability falls as the "
+            f"value to the power of {-curve.slopes[-1]:.3g}."
+        )
     if law.is_occasional:
         yield f"Acts with a probability of {law.occurrence:g}, and is otherwise 0."
     if law.repeats != 1:
         yield f"The {'largest' if law.repeats > 0 else 'smallest'} of {abs(law.repeats):g} such values."
     if law.is_occasional or law.repeats != 1:
         subject = "When it acts, it" if law.repeats == 1 else "Each of them"
-        yield "{} has a mean of {:.5g} and a std of {:.5g}.".format(subject, *law.parent_moments)
+        yield "{} has a mean of {:.5g} and a std of {:.5g}.".format(subject, *law.as_fitted.parent_moments)
 
 
 def _on_field(field: RandomField) -> str:
@@ -146,8 +156,9 @@ class InputSummary:
     depends_on: list[str] = field(default_factory=list)  # the varying inputs that its formulas read
     # A curve in `x` and `y`, bars in `values` and `probabilities`, or both; together they hold 1.
     density: dict[str, list[float]] | None = None
-    # What it was fitted to: `source`, `size`, `values` (at most 200, evenly by rank), `anderson_darling`,
-    # `p_value`, and the `density` to draw them with, which is that before any cut or repetition.
+    # What it was fitted to: `source`, `size`, `censored`, `fit`, `values` (at most 200 exact ones, evenly by
+    # rank), `anderson_darling`, `p_value`, and
+    # the `density` to draw them with, which is that before any cut or repetition.
     data: dict[str, Any] | None = None
     is_sampled: bool = False  # then `lower` and `upper` are unknown
     notes: list[str] = field(default_factory=list)  # whole sentences
@@ -230,7 +241,9 @@ def _of_data(variable: Variable) -> dict[str, Any] | None:
     statistic, p_value = listed(np.array(sample.goodness))
     return {
         "source": sample.source,
-        "size": len(sample.values),
+        "size": sample.size,
+        "censored": sample.size - len(sample.values),
+        "fit": "predictive" if getattr(variable.marginal, "is_predictive", False) else "maximum-likelihood",
         "values": thinned(sample.values),
         "anderson_darling": statistic,
         "p_value": p_value,

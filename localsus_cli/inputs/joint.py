@@ -10,7 +10,12 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.diagnostics import Diagnostic, texts
-from localsus_cli.inputs.cautions import extrapolation_warnings, standing_warnings
+from localsus_cli.inputs.cautions import (
+    curve_warnings,
+    dependence_warnings,
+    extrapolation_warnings,
+    standing_warnings,
+)
 from localsus_cli.inputs.dependence import conditioning
 from localsus_cli.inputs.dependence.copulas import Copula, Dependence
 from localsus_cli.inputs.dependence.nataf import Pair
@@ -42,6 +47,7 @@ class Inputs:
     ) -> None:
         self.variables, self.copula, self._slips = list(variables), copula, list(slips)
         self.correlation = {pair: value for pair, value in (correlation or {}).items() if value}
+        self._states_correlation = bool(correlation)
         self.names = [name for variable in variables for name in variable.columns]  # one per physical column
         self.spans = _spans({variable.name: variable.size or 1 for variable in variables})  # of those columns
         random = [variable for variable in variables if variable.is_random]
@@ -130,7 +136,7 @@ class Inputs:
     @cached_property
     def no_scores(self) -> dict[str, str | None]:
         """For each random input, why its scores are NaN, if they are."""
-        return {name: why_no_scores(self._by_name[name], self.dependence.nataf) for name in self.groups}
+        return {name: why_no_scores(self._by_name[name], self.dependence) for name in self.groups}
 
     @property
     def score_stds(self) -> Array:
@@ -158,22 +164,29 @@ class Inputs:
     def diagnostics(self) -> list[Diagnostic]:
         """What may be a slip in the config, or may make P_F wrong."""
         slips = [Diagnostic("input-slip", text) for text in self._slips]
-        return [*slips, *(warning for each in self.variables for warning in standing_warnings(each))]
+        joined = dependence_warnings(self.dependence) if self._states_correlation else []
+        return [*slips, *(warning for each in self.variables for warning in standing_warnings(each)), *joined]
 
     @property
     def warnings(self) -> list[str]:
         return texts(self.diagnostics)
 
     def extrapolation_warnings(self, failure_points: Array, weights: Array) -> list[Diagnostic]:
-        """For fitted inputs whose failures, given in standard normal space, lie far beyond their data."""
-        fitted = [variable for variable in self.variables if variable.sample]
+        """For inputs whose failures, given in standard normal space, lie beyond their data or curve."""
+        fitted = [
+            variable
+            for variable in self.variables
+            if variable.sample or getattr(variable.marginal, "curve", None)
+        ]
         if not fitted or not weights.any():
             return []
         x = self.to_physical(failure_points)
         return [
             text
             for each in fitted
-            for text in extrapolation_warnings(each, x[:, self.spans[each.name]], weights)
+            for text in (extrapolation_warnings if each.sample else curve_warnings)(
+                each, x[:, self.spans[each.name]], weights
+            )
         ]
 
     def fingerprint(self) -> str:
@@ -182,6 +195,8 @@ class Inputs:
         parts += sorted(f"{min(pair)} {max(pair)} {value:.9e}" for pair, value in self.correlation.items())
         if self.correlation and self.copula.kind != "pearson":
             parts.append(self.copula.kind)
+        if self.dependence.archimedean:
+            parts.append(self.copula.title)
         if self.copula.dof and self.dependence.nataf:
             parts.append(f"t {self.copula.dof:.9e} {' '.join(self.dependence.nataf.names)}")
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.inputs.dependence.copulas import Dependence
 from localsus_cli.inputs.dependence.nataf import Nataf
 from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.families import FAMILIES
@@ -93,15 +94,20 @@ class Scores(NamedTuple):
     std: Array
 
 
-def why_no_scores(variable: Variable, nataf: Nataf | None) -> str | None:
+def why_no_scores(variable: Variable, dependence: Dependence) -> str | None:
     """The end of a sentence that begins "No sensitivity is given, because"."""
-    law = variable.marginal
+    law, nataf = variable.marginal, dependence.nataf
     if variable.field:
         return "a field's parameters act at all of its points at once"
     if not isinstance(law, Marginal):
         return "its parameters vary"
-    if law.table:
+    if law.is_predictive:
+        return "its parameters are uncertain"
+    if law.table or law.curve:
         return "a table has no mean or std to vary"
+    for copula in dependence.archimedean:
+        if not set(variable.columns).isdisjoint(copula.names):
+            return f"a {copula.family.title()} copula joins it to others"
     if not math.isfinite(law.parent_moments[1]):
         return "it has no finite std"
     if nataf and not set(variable.columns).isdisjoint(nataf.names):

@@ -66,9 +66,8 @@ class Variable:
     def identity(self) -> str:
         """Equal for the same distribution, however it was written."""
         law = self.marginal
-        if self.sample and isinstance(
-            law, Marginal
-        ):  # where a search for the best fit ends depends on the CPU
+        # Where a search for the best fit ends depends on the CPU.
+        if self.sample and isinstance(law, Marginal):
             law = replace(law, parameter_items=())
         parts = [self.name, str(self.size), _law_identity(law)]
         if self.formula and self.is_derived:
@@ -77,6 +76,8 @@ class Variable:
             parts.append(_digest(self.field))
         if self.sample:
             parts.append(_digest((self.sample.values, self.sample.held)))
+        if self.sample and (self.sample.below or self.sample.above):
+            parts.append(_digest((self.sample.below, self.sample.above)))
         return " ".join(parts)
 
 
@@ -92,6 +93,8 @@ def _law_identity(law: Marginal | Conditional | float | tuple[float, ...]) -> st
     parts = [law.family, *map(_rounded, [*law.parameters.values(), *law.truncation])]
     if law.table:
         parts += map(_rounded, [*law.table.points, *law.table.probabilities])
+    if law.curve:
+        parts.append(law.curve.identity)
     if (law.occurrence, law.repeats) != (1, 1):
         parts += ["compound", _rounded(law.occurrence), _rounded(law.repeats)]
     return " ".join(parts)

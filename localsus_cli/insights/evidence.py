@@ -72,6 +72,13 @@ class SeenPredictions(Typed):
     truth: list[float]
 
 
+class FitFactors(Typed):
+    """How many times higher each P_F would be with the error of the fitted parameters."""
+
+    system: float
+    criteria: dict[str, float]
+
+
 class RepeatEvidence(Typed):
     repeat: int
     finished: str  # the date
@@ -81,6 +88,7 @@ class RepeatEvidence(Typed):
     warnings: list[str] = derived(lambda self: texts(self.diagnostics))
     diagnostics: list[Diagnostic]
     failures: Failures | None
+    fit_factors: FitFactors | None = None
 
 
 class InputsEvidence(Typed):

@@ -28,9 +28,10 @@ def worst(verdicts: Iterable[Verdict]) -> Verdict:
 
 
 def judge(
-    target: Target, status: Status, ci95: Sequence[float], diagnostics: Iterable[Diagnostic]
+    target: Target, status: Status, ci95: Sequence[float], diagnostics: Sequence[Diagnostic]
 ) -> Judgement:
     # A doubt means that P_F may be higher than it seems, so it stands in the way of `meets` alone.
-    meets = ci95[1] <= target.pf and status != "imprecise" and is_reliable(diagnostics)
+    highest = ci95[1] * max((each.factor or 1.0 for each in diagnostics), default=1.0)
+    meets = highest <= target.pf and status != "imprecise" and is_reliable(diagnostics)
     verdict: Verdict = "fails" if ci95[0] > target.pf else "meets" if meets else "undecided"
     return Judgement(verdict=verdict, target_pf=target.pf, target_beta=target.beta)

@@ -22,6 +22,7 @@ from localsus_cli.insights.evidence import (
     SeenRun,
 )
 from localsus_cli.insights.figures import finite, listed
+from localsus_cli.insights.fit_error import measure_fit_error
 from localsus_cli.insights.importance import measure_moments
 from localsus_cli.insights.margin_curve import trace_margin
 from localsus_cli.insights.modes import modes_by_criteria
@@ -119,6 +120,7 @@ def examine(repeat: Repeat, inputs: "Inputs") -> RepeatEvidence:
         predictions=_list_predictions(estimate.predictions) if estimate.predictions else None,
         diagnostics=_beyond_data(failures, inputs) if failures else [],
         failures=_examine_failures(failures, estimate, inputs) if failures else None,
+        fit_factors=measure_fit_error(estimate, inputs),
     )
 
 

@@ -15,6 +15,7 @@ from localsus_cli.insights.averaging import average_estimates, pool_criteria
 from localsus_cli.insights.evidence import Evidence, RepeatEvidence
 from localsus_cli.insights.figures import finite, reliability_index
 from localsus_cli.insights.findings import RepeatReport, SurrogateScore
+from localsus_cli.insights.fit_error import warn_of_fit_error
 from localsus_cli.insights.pooling import pool_insights
 from localsus_cli.insights.verdict import Judgement, worst
 from localsus_cli.methods.contract import Status
@@ -252,6 +253,11 @@ def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Re
     summary, on_error = summarise(runs, config.get("reference")), config["limit_state"].get("on_error")
     diagnostics = evidence.diagnostics + collect_warnings(runs, summary, on_error)
     diagnostics += once_each({entry.repeat: entry.diagnostics for entry in evidence.repeats})
+    criteria = pool_criteria(runs)
+    figures = {None: (summary.pf, summary.ci95[1])} | {
+        each.name: (each.pf, each.ci95[1]) for each in criteria
+    }
+    diagnostics += warn_of_fit_error(evidence, config, figures)
     notes = once_each({run.repeat: [Diagnostic("", note) for note in run.notes] for run in runs})
     insights = pool_insights(evidence, runs, summary.pf, summary.crashed_probability * (on_error == "fail"))
     if _mixes_units(config["limit_state"]):
@@ -263,7 +269,7 @@ def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Re
         summary=summary,
         diagnostics=list(dict.fromkeys(diagnostics)),
         notes=texts(notes),
-        criteria=pool_criteria(runs),
+        criteria=criteria,
         dimension=len(evidence.inputs.random_names),
         config=config,
         insights=insights,

@@ -28,6 +28,7 @@ def findings_by_target(report: Report) -> dict[str | None, Finding]:
     for name, target in targets.items():
         if target:
             known = criteria.get(name, summary)  # a lone g that was split at its min is the system
-            judgement = judge(target, summary.status, known.ci95, report.diagnostics)
+            own = [each for each in report.diagnostics if each.factor is None or each.criterion == name]
+            judgement = judge(target, summary.status, known.ci95, own)
             findings[name] = Finding(target, known.pf, known.ci95, judgement)
     return findings

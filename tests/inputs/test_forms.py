@@ -203,7 +203,7 @@ def test_failure_far_beyond_the_data_is_named():
     write_data(stats.norm(38, 4))
     inputs = stated("x: {distribution: normal, data: tests.csv}", f"y: {NORMAL}")
     (warning,) = inputs.extrapolation_warnings(np.array([[-4.0, 0], [0, 0]]), np.array([3.0, 1]))
-    assert "far beyond the data of x" in warning
+    assert "far beyond the data of x" in warning.text
     assert inputs.extrapolation_warnings(np.array([[-2.5, 6]]), np.ones(1)) == []
 
 

@@ -91,9 +91,11 @@ def test_an_uncoded_warning_of_too_low_a_number_casts_doubt_though_its_run_was_c
 
 
 def test_a_doubt_about_the_inputs_stands_in_the_way_of_meets():
-    fitted = {"x": {"distribution": "normal", "data": [1, 2, 4, 3, 2.5, 2.2]}}
-    result = result_of(SAFE, target_beta=3, inputs=fitted)
-    assert [each["code"] for each in result.report["diagnostics"]] == ["few-data"]
+    field = {"points": [0, 1, 2, 3], "length": 9, "variance": 0.6}
+    result = result_of(
+        SAFE, target_beta=3, inputs={"x": {"distribution": "normal", "mean": 0, "std": 1, "field": field}}
+    )
+    assert [each["code"] for each in result.report["diagnostics"]] == ["field-truncated"]
     assert result.verdict == "undecided"
 
 

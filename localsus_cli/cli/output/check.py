@@ -1,5 +1,6 @@
 """What `localsus check` prints: the inputs, one run and where its numbers were read, and the earlier runs."""
 
+import math
 import shlex
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -62,6 +63,11 @@ def show_inputs(inputs: Inputs) -> None:
     if (copula := inputs.dependence.nataf) and copula.dof:
         joined = ", ".join(dict.fromkeys(name.partition("[")[0] for name in copula.names))
         parts.append(f"A t copula with {copula.dof:g} degrees of freedom joins {joined}.")
+    for group in inputs.dependence.archimedean:
+        parts.append(
+            f"A {inputs.copula.title} copula joins {', '.join(group.names)}, with Kendall's tau "
+            f"{group.tau:.4g} (θ = {math.copysign(group.generator.theta, group.tau):.4g})."
+        )
     if parts:
         section(f"Correlation ({_KINDS.get(inputs.copula.kind, inputs.copula.kind.title())})", *parts)
     for warning in inputs.warnings:

@@ -8,6 +8,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, TypeAdapter, model_
 
 from localsus_cli.config.fields import KeyPath, Number, Section, SettingError, Text, choose
 from localsus_cli.expressions.grammar import name_key
+from localsus_cli.inputs.dependence import archimedean
+from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.variable import Variable
 from localsus_cli.text import name_hint, quoted
 
@@ -16,34 +18,41 @@ Pairs = list[tuple[Text, Text, Coefficient]]
 Rows = list[list[Coefficient]]
 
 Kind = Literal["pearson", "spearman", "kendall", "copula"]
-_FAMILIES = ("gaussian", "student-t")
-_ALIASES = {"normal": "gaussian", "t": "student-t", "student": "student-t"}
+_FAMILIES = ("gaussian", "student-t", *archimedean.FAMILIES)
+_ALIASES = {"normal": "gaussian", "t": "student-t", "student": "student-t", "gumbel-hougaard": "gumbel"}
 
 
 class CopulaSettings(Section):
     family: Annotated[
-        Literal["gaussian", "student-t"],
+        Literal["gaussian", "student-t", "gumbel", "clayton", "frank"],
         BeforeValidator(lambda value: choose(value, _FAMILIES, "copula", _ALIASES)),
     ] = "gaussian"
+    """Extremes coincide under student-t; only high ones under gumbel, and only low ones under clayton."""
     dof: Annotated[Number, Field(ge=1, le=10_000)] | None = None
     """The degrees of freedom of a t copula. The fewer, the more often extremes coincide."""
 
-    hints: ClassVar = dict.fromkeys(["df", "nu"], "Did you mean 'dof'?")
+    hints: ClassVar = dict.fromkeys(["df", "nu"], "Did you mean 'dof'?") | dict.fromkeys(
+        ["theta", "tau", "alpha", "parameter"],
+        "Give Kendall's tau as correlation: [[G, Q, 0.5]], with correlation_kind: kendall.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.family == "student-t" and self.dof is None:
             raise SettingError("Missing key 'dof', the degrees of freedom: {family: student-t, dof: 4}.")
-        if self.family == "gaussian" and self.dof is not None:
-            raise SettingError("Unused key 'dof'. Add family: student-t, or remove it.", "dof")
+        if self.family != "student-t" and self.dof is not None:
+            raise SettingError("Unused key 'dof'. It belongs to family: student-t; remove it.", "dof")
         return self
+
+    def build(self, kind: str) -> Copula:
+        return Copula(kind, self.dof, self.family if self.family in archimedean.FAMILIES else None)
 
 
 CopulaKey = Annotated[
     CopulaSettings | None,
     BeforeValidator(
         lambda value: {"family": value} if isinstance(value, str) else value,
-        json_schema_input_type=CopulaSettings | Literal["gaussian"] | None,
+        json_schema_input_type=CopulaSettings | Literal["gaussian", "gumbel", "clayton", "frank"] | None,
     ),
 ]
 

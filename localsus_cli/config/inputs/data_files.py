@@ -28,6 +28,8 @@ _LABEL = re.compile(
     re.I,
 )
 _AXIS = re.compile(r"(x|y|z|depth)\b.*", re.I)
+_PERIOD = r"return|period|recurr|year|jahr|^(t|tr|rp|ari|mri)\b"
+_RARITY = re.compile(rf"{_PERIOD}|prob|exceed|rate|freq|^(p|poe|aep|lambda)\b", re.I)
 _TWICE_THE_POINTS = 2 * MAX_POINTS  # rows, which leaves room for comments and summaries
 
 _MISSING_CODES = [
@@ -220,6 +222,28 @@ def read_states(path: Path) -> tuple[list[float], list[float]]:
             names.reverse()
         values, probabilities = complete(table, names).T.tolist()
     return values, probabilities
+
+
+def read_hazard(path: Path) -> tuple[list[float], list[float], str]:
+    """The values, how rare each is, and the key that says so. Raises `ValueError`."""
+    table = read_file(path)
+    if len(names := list(table.written)) != 2:
+        raise ValueError(
+            "It needs two columns of numbers: the values, and their probabilities or return periods."
+        )
+    named = [name for name in names if _RARITY.search(name)]
+    if named == names[:1]:
+        names.reverse()
+    values, rarities = complete(table, names).T
+    if "%" in names[1] and not any("%" in cell for _, cells in table.lines for cell in cells):
+        rarities = rarities / 100
+    if rarities[values.argmax()] > rarities[values.argmin()] and rarities.max() > 1:
+        if len(named) != 1 or not re.search(_PERIOD, named[0], re.I):
+            raise ValueError(
+                "Both columns rise. Head the one that holds return periods with 'return period'."
+            )
+        return values.tolist(), rarities.tolist(), "return_periods"
+    return values.tolist(), rarities.tolist(), "probabilities"
 
 
 def read_bins(path: Path) -> tuple[list[float], list[float]]:

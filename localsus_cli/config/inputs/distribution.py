@@ -9,10 +9,10 @@ import numpy as np
 
 from localsus_cli.config.fields import SettingError, to_number
 from localsus_cli.config.inputs.data_files import (
-    DataSettings,
-    Measurements,
+    blaming_file,
     read_bins,
     read_data,
+    read_hazard,
     read_points,
     read_states,
 )
@@ -27,6 +27,7 @@ from localsus_cli.inputs.distributions.conditional import (
     split_keys,
 )
 from localsus_cli.inputs.distributions.conversions import ParameterError
+from localsus_cli.inputs.distributions.exceedance import Exceedance, exceedance_curve
 from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Interval, Marginal, check_truncation
 from localsus_cli.inputs.distributions.random_fields import MAX_POINTS, RandomField
 from localsus_cli.inputs.distributions.scipy_laws import counting_table, is_counting
@@ -56,19 +57,14 @@ def make_law(entry: InputSettings, values: Mapping[str, Any]) -> tuple[Marginal 
             return compound_marginal(_tabulated(entry, stated, truncation), compound), None
         sample = None
         if entry.data:
-            measured = _exact(entry.data)
-            sample = Sample(measured.values, measured.source, family, tuple(sorted(stated.items())))
+            data, held = read_data(entry.data), tuple(sorted(stated.items()))
+            sample = Sample(data.values, data.source, family, held, data.below, data.above, bool(entry.fit))
             values = {key: values[key] for key in values.keys() - stated} | sample.fitted.parameters
         elif entry.quantiles:
             quantiles = {to_number(key): value for key, value in entry.quantiles.items()}
             values = {**values, **fit_quantiles(family, stated, quantiles)}
-        return fixed_marginal(family, values), sample
-
-
-def _exact(data: DataSettings) -> Measurements:
-    if (measured := read_data(data)).below or measured.above:
-        raise ParameterError("Some values are censored, which this distribution can't use.", "data")
-    return measured
+        law = fixed_marginal(family, values)
+        return sample.predictive(law) if sample and entry.fit == "predictive" else law, sample
 
 
 def make_field(settings: FieldSettings, vectors: Mapping[str, list[float]]) -> RandomField:
@@ -109,6 +105,9 @@ def _tabulated(entry: InputSettings, stated: Mapping[str, float], truncation: In
         if entry.data or entry.quantiles:
             raise ParameterError(f"{family} can't be fitted. Give its parameters, or take discrete.")
         table = counting_table(family, dict(stated))
+    elif family == "exceedance":
+        check_truncation(marginal := Marginal(family, (), truncation, curve=_hazard_curve(entry, stated)))
+        return marginal
     elif unused := [*stated, *["quantiles"] * bool(entry.quantiles)]:
         ways = f"Give {family} by {' and '.join(TABLE_KEYS[family])}; or file; or data."
         raise ParameterError(f"Unused key '{unused[0]}'. {ways}", unused[0])
@@ -121,6 +120,23 @@ def _tabulated(entry: InputSettings, stated: Mapping[str, float], truncation: In
     return marginal
 
 
+def _hazard_curve(entry: InputSettings, stated: Mapping[str, float]) -> Exceedance:
+    keys = ("values", "probabilities", "return_periods", "file", "data", "quantiles")
+    given = [*stated, *(key for key in keys if getattr(entry, key) is not None)]
+    if entry.file and given == ["file"]:
+        with blaming_file(entry.file, "file"):
+            try:
+                return exceedance_curve(*read_hazard(entry.file))
+            except ParameterError as error:
+                raise ValueError(str(error)) from None
+    if given in (["values", "probabilities"], ["values", "return_periods"]):
+        return exceedance_curve(entry.values or (), getattr(entry, given[1]), given[1])
+    raise ParameterError(
+        "Give exceedance by values and probabilities; or values and return_periods; or file. "
+        f"Found {', '.join(given) or 'none of them'}."
+    )
+
+
 def _columns(entry: InputSettings) -> tuple[list[float], list[float]]:
     is_discrete, keys = entry.distribution == "discrete", TABLE_KEYS[entry.distribution]
     points, weights = (getattr(entry, key) for key in keys)
@@ -128,8 +144,11 @@ def _columns(entry: InputSettings) -> tuple[list[float], list[float]]:
     if entry.file and sources == ["file"]:
         return read_states(entry.file) if is_discrete else read_bins(entry.file)
     if entry.data and sources in (["data"], ["edges", "data"]):
-        data = _exact(entry.data).values
-        check_enough(data)
+        if (measured := read_data(entry.data)).below or measured.above:
+            raise ParameterError(
+                "A table has no place for censored values. Fit a family, such as weibull.", "data"
+            )
+        check_enough(data := measured.values)
         if is_discrete:
             return list(data), [1 / len(data)] * len(data)
         if points and not (points == sorted(points) and points[0] <= data[0] and data[-1] <= points[-1]):

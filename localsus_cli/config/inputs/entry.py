@@ -29,6 +29,7 @@ from localsus_cli.config.inputs.keys import (
     Bound,
     CharacteristicKey,
     FieldSettings,
+    Fit,
     Parameter,
     Quantiles,
     Sparse,
@@ -136,14 +137,19 @@ class InputSettings(Sparse):
     """Values by the probability of lying below them, as in {5%: 355}. Each replaces a parameter."""
     data: DataKey | None = None
     """Measured values that the distribution is fitted to, as in {file: cubes.csv, column: strength}."""
+    fit: Fit | None = None
+    """predictive makes the error of the fitted parameters part of P_F. The default leaves it out."""
     values: list[Number] | None = None
-    """The states of a discrete input."""
+    """The states of a discrete input, or the values of a hazard curve."""
     probabilities: list[Number] | None = None
+    """Of each state; in a hazard curve, that of exceeding each value."""
+    return_periods: list[Number] | None = None
+    """Of a hazard curve: one over the probability of exceeding each value."""
     edges: list[Number] | None = None
     """The ends of a histogram's bins: one more than there are counts."""
     counts: list[Number] | None = None
     file: ConfigPath | None = None
-    """A CSV file with a histogram's lower edges, upper edges and counts, or with values and probabilities."""
+    """A CSV file with a histogram's lower edges, upper edges and counts, or a table's two columns."""
     truncate: TruncationKey = None
     """Cuts the distribution to an interval. The other keys describe it before the cut."""
     occurrence: Parameter | None = None
@@ -229,9 +235,17 @@ class InputSettings(Sparse):
                 fix = (
                     "To fit a file, write data: {file: ...}."
                     if key == "file"
-                    else "Only discrete or histogram has it."
+                    else f"It belongs to {' or '.join(name for name in TABLE_KEYS if key in own_keys(name))}."
                 )
                 raise SettingError(f"Unused key '{key}'. {fix}", key)
+        if self.fit and (not self.data or self.distribution in TABLE_KEYS):
+            raise SettingError("Unused key 'fit'. It says how a family is fitted to data.", "fit")
+        if self.fit == "predictive" and self.field:
+            raise SettingError(
+                "A field can't have a predictive fit, since its points would share the unknown parameters. "
+                "State an uncertain mean as another input, or give fit: maximum-likelihood.",
+                "fit",
+            )
         if self.truncate and self._bounds_truncate:
             raise SettingError("lower and upper truncate too. Give them or truncate, not both.", "truncate")
         for first, second in (("maximum_of", "minimum_of"), ("data", "quantiles")):

@@ -14,6 +14,7 @@ from localsus_cli.config.fields import (
     SettingError,
     Text,
     Texts,
+    choose,
     spelled,
     to_number,
 )
@@ -27,6 +28,11 @@ RANDOM_INPUT = "A random input is {distribution: normal, mean: 0, std: 1}."
 Probability = Annotated[Number, Field(gt=0, lt=1)]
 Positive = Annotated[Number, Field(gt=0)]
 Correlations = Literal["exponential", "gaussian"]
+_FITS = {"ml": "maximum-likelihood", "mle": "maximum-likelihood", "bayesian": "predictive"}
+Fit = Annotated[
+    Literal["maximum-likelihood", "predictive"],
+    BeforeValidator(lambda value: choose(value, ["maximum-likelihood", "predictive"], "fit", _FITS)),
+]
 
 
 def is_formula(value: object) -> bool:

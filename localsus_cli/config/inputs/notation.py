@@ -12,7 +12,11 @@ from localsus_cli.inputs.distributions.families import ALIASES, FAMILIES, family
 from localsus_cli.inputs.distributions.scipy_laws import SCIPY, scipy_family, scipy_names
 from localsus_cli.text import fold_name, name_hint, nearest_name, quoted
 
-TABLE_KEYS = {"discrete": ("values", "probabilities"), "histogram": ("edges", "counts")}
+TABLE_KEYS = {
+    "discrete": ("values", "probabilities"),
+    "histogram": ("edges", "counts"),
+    "exceedance": ("values", "probabilities", "return_periods"),
+}
 BY_VALUE = ("constant", "formula")
 DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, *BY_VALUE]
 
@@ -51,6 +55,11 @@ _BY_FAMILY = {
     "rayleigh": {"scale": "sigma"},
     "discrete": {"probabilities": "p weights probs probability", "values": "states"},
     "histogram": {"edges": "bins", "counts": "frequencies weights probabilities"},
+    "exceedance": {
+        "probabilities": "p probs probability poe rates",
+        "values": "levels intensities",
+        "return_periods": "returnperiod periods years",
+    },
     "formula": {"value": "formula expression"},
     "uniform": {"lower": "a", "upper": "b"},
 }

@@ -46,11 +46,12 @@ class Nataf:
         self.kind = kind
         self.names = [name for name in marginals if name in named]
         self.columns = np.array([index for index, name in enumerate(marginals) if name in named])
-        self._marginals = [marginals[name] for name in self.names]
+        self._marginals = [getattr(marginals[name], "as_fitted", marginals[name]) for name in self.names]
         position = {name: index for index, name in enumerate(self.names)}
         first, second = np.array([[position[name] for name in pair] for pair in pearson]).T
         wanted = np.array(list(pearson.values()), float)
-        self._check_measurable(np.union1d(first[wanted != 0], second[wanted != 0]))
+        for index in np.union1d(first[wanted != 0], second[wanted != 0]).tolist():
+            check_measurable(self.names[index], self._marginals[index], kind)
         self._pearson, self.gaussian = np.eye(len(named)), np.eye(len(named))
         self._pearson[first, second] = self._pearson[second, first] = wanted
         self.gaussian[first, second] = self.gaussian[second, first] = self._parameters(first, second, wanted)
@@ -98,26 +99,6 @@ class Nataf:
         self._check_attainable(first, second, wanted, _pearson(products, -1.0), _pearson(products, 1.0))
         return _solve(products, wanted)
 
-    def _check_measurable(self, indices: Indices) -> None:
-        for index in indices.tolist():
-            name, marginal = self.names[index], self._marginals[index]
-            if not isinstance(marginal, Marginal):
-                if self.kind == "pearson":
-                    raise CorrelationError(
-                        f"{name} has parameters that vary, and so no single Pearson correlation. "
-                        "Give correlation_kind: spearman, kendall or copula."
-                    )
-            elif (marginal.is_discrete or marginal.is_occasional) and self.kind != "copula":
-                raise CorrelationError(
-                    f"{name} takes the same value again and again, so a {self.kind.title()} correlation is "
-                    "a poor measure for it. Give correlation_kind: copula, and the copula's own parameter."
-                )
-            elif self.kind == "pearson" and not math.isfinite(marginal.moments[1]):
-                raise CorrelationError(
-                    f"{name} has no finite std, and so no correlation. Truncate it, or give "
-                    "correlation_kind: spearman."
-                )
-
     def _check_attainable(
         self, first: Indices, second: Indices, wanted: Array, least: Array, greatest: Array
     ) -> None:
@@ -155,6 +136,26 @@ class Nataf:
             )
         return CorrelationError(
             f"The correlations of {names} {cause}. Weaken them; a pair not listed counts as 0."
+        )
+
+
+def check_measurable(name: str, marginal: Any, kind: str, unrestricted: str = "copula") -> None:
+    """Whether the input has a correlation of this kind. Any input has one of the `unrestricted` kind."""
+    if not isinstance(marginal, Marginal):
+        if kind == "pearson":
+            raise CorrelationError(
+                f"{name} has parameters that vary, and so no single Pearson correlation. "
+                "Give correlation_kind: spearman, kendall or copula."
+            )
+    elif (marginal.is_discrete or marginal.is_occasional) and kind != unrestricted:
+        raise CorrelationError(
+            f"{name} takes the same value again and again, so a {kind.title()} correlation is a poor "
+            f"measure for it. Give correlation_kind: {unrestricted}, and the copula's own parameter."
+        )
+    elif kind == "pearson" and not math.isfinite(marginal.as_fitted.moments[1]):
+        raise CorrelationError(
+            f"{name} has no finite std, and so no correlation. Truncate it, or give "
+            "correlation_kind: spearman."
         )
 
 

@@ -30,6 +30,9 @@ ALIASES = {
     "generalised-extreme-value": "gev",
     "rectangular": "uniform",
     "categorical": "discrete",
+    "hazard": "exceedance",
+    "hazard-curve": "exceedance",
+    "exceedence": "exceedance",
     "deterministic": "constant",
 }
 

@@ -1,11 +1,17 @@
 """Distributions that keep their precision in both tails, built from those of scipy.stats."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
 import numpy as np
 
 from localsus_cli.arrays import Array
+
+# The trapezoidal rule converges geometrically under a Gaussian weight, and it reaches the heavy tails.
+GRID = np.linspace(-37, 37, 3701)
+GRID_WEIGHTS = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
+_FAR, _UNSETTLED = 7.0, 1e-3  # a moment doesn't exist if it owes this share to the scores beyond
 
 
 class Law(Protocol):
@@ -148,6 +154,21 @@ def quantile(law: Law, below: Array, above: Array) -> Array:
     values[lower_tail] = law.ppf(smaller[lower_tail])
     values[~lower_tail] = law.isf(smaller[~lower_tail])
     return values
+
+
+def settled_moments(law: Law) -> tuple[float, float]:
+    """Mean and std by quadrature; infinite where the far tails decide them."""
+    from scipy.special import ndtr
+
+    def settled(terms: Array) -> float:
+        is_settled = np.abs(terms[np.abs(GRID) > _FAR]).sum() < _UNSETTLED * np.abs(terms).sum()
+        return float(terms.sum()) if is_settled else math.inf
+
+    with np.errstate(all="ignore"):
+        values = quantile(law, ndtr(GRID), ndtr(-GRID))
+        deviations = values - (median := float(values[len(GRID) // 2]))
+        shift, square = settled(GRID_WEIGHTS * deviations), settled((GRID_WEIGHTS**0.5 * deviations) ** 2)
+    return median + shift, math.sqrt(square - shift**2) if math.isfinite(square + shift) else math.inf
 
 
 class Occasional(Inverted):

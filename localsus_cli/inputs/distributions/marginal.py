@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from localsus_cli.inputs.distributions.families import (
     find_form,
 )
 from localsus_cli.inputs.distributions.laws import (
+    GRID,
+    GRID_WEIGHTS,
     Extreme,
     Law,
     Occasional,
@@ -27,10 +29,6 @@ from localsus_cli.inputs.distributions.laws import (
     quantile,
 )
 from localsus_cli.inputs.distributions.tabulated import Table
-
-# The trapezoidal rule converges geometrically under a Gaussian weight, and it reaches the heavy tails.
-GRID = np.linspace(-37, 37, 3701)
-GRID_WEIGHTS = np.exp(-(GRID**2) / 2) / np.exp(-(GRID**2) / 2).sum()
 
 Interval = tuple[float, float]
 UNBOUNDED: Interval = (-math.inf, math.inf)
@@ -68,6 +66,15 @@ def _over_bins(law: Law, edges: Array) -> tuple[Array, Array]:
     return values, (halves * weights).ravel() * np.nan_to_num(np.exp(law.logpdf(values)))
 
 
+class Curve(Law, Protocol):
+    """A law that no parameters describe."""
+
+    @property
+    def identity(self) -> str: ...
+    def mean(self) -> float: ...
+    def std(self) -> float: ...
+
+
 @dataclass(frozen=True)
 class Marginal:
     """Build one with `make_marginal`. The family's law is cut, then made occasional, then repeated."""
@@ -78,14 +85,24 @@ class Marginal:
     occurrence: float = 1.0  # the probability that it isn't 0 instead
     repeats: float = 1.0  # it is the largest of so many; if negative, the smallest
     table: Table | None = None  # in place of parameters
+    curve: Curve | None = None  # likewise; or beside fitted parameters, the law that allows for their error
 
     @property
     def parameters(self) -> Parameters:
         return dict(self.parameter_items)
 
     @property
+    def is_predictive(self) -> bool:
+        return bool(self.curve and self.parameter_items)
+
+    @cached_property
+    def as_fitted(self) -> "Marginal":
+        """With its parameters taken as known. A Pearson correlation refers to this law."""
+        return replace(self, curve=None) if self.is_predictive else self
+
+    @property
     def is_normal(self) -> bool:
-        return self.family == "normal" and self.is_plain
+        return self.family == "normal" and self.is_plain and not self.curve
 
     @cached_property
     def is_plain(self) -> bool:
@@ -152,6 +169,8 @@ class Marginal:
     def parent_moments(self) -> tuple[float, float]:
         """Mean and std of the family's own law, as the user states them; infinite where they don't exist."""
         given = self.parameters
+        if self.curve:
+            return self.curve.mean(), self.curve.std()
         if self.family == "normal":
             return given["mean"], given["std"]
         with np.errstate(all="ignore"):
@@ -177,7 +196,7 @@ class Marginal:
             mean, std = moments_by_quadrature(self.law, self.table, self.atoms)
         # The built-in families are heavy only above.
         light_above = self.support[1] < math.inf or self.repeats < 0
-        if light_above and (self.family in FAMILIES or self.support[0] > -math.inf):
+        if light_above and ((self.family in FAMILIES and not self.curve) or self.support[0] > -math.inf):
             return mean, std
         parent_mean, parent_std = self.parent_moments
         return mean if parent_mean < math.inf else math.inf, std if parent_std < math.inf else math.inf
@@ -203,7 +222,9 @@ class Marginal:
 
     @cached_property
     def _parent(self) -> Any:
-        return self.table.law() if self.table else family_of(self.family).law(**self.parameters)
+        return self.curve or (
+            self.table.law() if self.table else family_of(self.family).law(**self.parameters)
+        )
 
     @cached_property
     def _gaussian(self) -> tuple[float, float, float] | None:
@@ -211,7 +232,7 @@ class Marginal:
         given = self.parameters
         if self.is_normal:
             return given["mean"], given["std"], -math.inf
-        if self.family == "lognormal" and self.is_plain:
+        if self.family == "lognormal" and self.is_plain and not self.curve:
             return given["mu"], given["sigma"], given["location"]
         return None
 

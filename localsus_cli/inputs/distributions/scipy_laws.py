@@ -1,5 +1,6 @@
 """Any family of scipy.stats, made precise and quick in both tails."""
 
+import math
 import warnings
 from functools import lru_cache
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.inputs.distributions.conversions import ParameterError, Parameters
-from localsus_cli.inputs.distributions.laws import Inverted, Law, quantile
+from localsus_cli.inputs.distributions.laws import Inverted, Law, quantile, settled_moments
 from localsus_cli.inputs.distributions.tabulated import Table, discrete_table
 
 _STEP = 0.01
@@ -29,7 +30,7 @@ _UNUSABLE = {
 class Integrated(Inverted):
     """Works in a stretched variable s, which takes equal steps through the body and any tail."""
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: Any, step: float = _STEP, reach: float = _REACH, tolerance: float = 1e-4) -> None:
         from scipy.interpolate import PchipInterpolator
         from scipy.special import ndtri
 
@@ -37,12 +38,12 @@ class Integrated(Inverted):
         low, self._median, high = law.ppf([0.25, 0.5, 0.75])
         self._width = (high - low) / 2
         self._start, self._end = (_true_end(law, self._median, self._width, end) for end in law.support())
-        reach = _REACH / (1 + np.isfinite(self.support()).all())
-        edges = np.arange(-reach, reach, _STEP)
-        x, slope = self._unstretch(edges[:-1, None] + _STEP * (_NODES + 1) / 2)
+        reach /= 1 + np.isfinite(self.support()).all()
+        edges = np.arange(-reach, reach, step)
+        x, slope = self._unstretch(edges[:-1, None] + step * (_NODES + 1) / 2)
         density = np.nan_to_num(np.exp(law.logpdf(x)) * slope, posinf=0)
-        masses = _without_noise(density @ _WEIGHTS * _STEP / 2)
-        if not abs(masses.sum() - 1) < 1e-4:
+        masses = _without_noise(density @ _WEIGHTS * step / 2)
+        if not abs(masses.sum() - 1) < tolerance:
             raise ParameterError("scipy can't give the tails of this distribution precisely. Take another.")
         below = np.append(0, np.cumsum(masses)) / masses.sum()
         above = np.append(np.cumsum(masses[::-1])[::-1], 0) / masses.sum()
@@ -218,6 +219,13 @@ def can_vary(family: str, shapes: Parameters) -> bool:
     return not isinstance(_standard(family.removeprefix(SCIPY), tuple(shapes.items())), Integrated)
 
 
+def is_slow(family: Any) -> bool:
+    """Whether scipy searches for its quantiles, or integrates for its probabilities, one at a time."""
+    from scipy import stats
+
+    return type(family)._ppf is stats.rv_continuous._ppf or family.name == "skewnorm"
+
+
 def _vary(shapes: Parameters) -> bool:
     return any(map(np.ndim, shapes.values()))
 
@@ -230,8 +238,23 @@ def _moments(name: str, shapes: Parameters) -> tuple[Any, Any]:
 
 @lru_cache(maxsize=64)
 def _standard_moments(name: str, shapes: tuple[tuple[str, float], ...]) -> tuple[Any, Any]:
-    mean, variance = _freeze(name, dict(shapes)).stats("mv")
+    law = _freeze(name, dict(shapes))
+    index = math.inf if _vary(dict(shapes)) else _tail_index(law)
+    # Only moments of an order below the tail index exist, whatever scipy's formulas return.
+    if index <= 2:
+        return law.mean() if index > 1 else math.inf, math.inf
+    mean, variance = law.stats("mv")
+    if not _vary(dict(shapes)) and np.isnan(variance):  # for some families that means "not worked out"
+        return settled_moments(_standard(name, shapes))
     return mean[()], np.sqrt(variance)
+
+
+def _tail_index(law: Any) -> float:
+    """The power at which the heavier tail's probability falls; infinite if it is no power."""
+    places = np.array([1e20, 1e30, 1e40]) * [[-1], [1]]
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        near, far = (np.diff(law.logpdf(places)) / -math.log(1e10) - 1).T
+        return float(np.min(far, initial=math.inf, where=(np.abs(near - far) < 1e-3) & (far > 0))) - 1e-9
 
 
 def _freeze(name: str, shapes: Parameters) -> Any:
@@ -254,16 +277,18 @@ def _standard(name: str, shapes: tuple[tuple[str, float], ...]) -> Law:
 
 def _is_precise(law: Any) -> bool:
     """Many families find a quantile by a slow search, or an upper one from 1 - p."""
-    from scipy import stats
     from scipy.special import ndtr
 
-    if type(law.dist)._ppf is stats.rv_continuous._ppf:
+    if is_slow(law.dist):
         return False
     z = np.array([-37, -12, *range(-8, 9), 12, 37])
     try:
-        with warnings.catch_warnings(action="error"):
+        # Not as errors: Boost can't pass an exception on, and Python then raises a SystemError.
+        with warnings.catch_warnings(record=True, action="always") as complaints:
             x = quantile(law, ndtr(z), ndtr(-z))
-    except (OverflowError, RuntimeError, Warning):
+    except (OverflowError, RuntimeError):
+        return False
+    if complaints:
         return False
     returned = np.where(z <= 0, law.cdf(x), law.sf(x))
     at_an_end = np.abs(x[:, None] - law.support()).min(axis=1) < 1e-7 * (x[11] - x[9])

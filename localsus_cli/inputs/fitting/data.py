@@ -1,40 +1,27 @@
-"""A family fitted to measured values by maximum likelihood, and how well it fits."""
+"""A family fitted to measured values, and the checks on that fit."""
 
 import contextlib
 import math
-import warnings
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
 
 from localsus_cli.arrays import Array
 from localsus_cli.inputs.distributions.conversions import ParameterError, Parameters
-from localsus_cli.inputs.distributions.families import family_of
-from localsus_cli.inputs.distributions.marginal import Marginal, make_marginal
-from localsus_cli.inputs.distributions.scipy_laws import scipy_family, shape_names
+from localsus_cli.inputs.distributions.laws import quantile
+from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Marginal
+from localsus_cli.inputs.distributions.scipy_laws import SCIPY
+from localsus_cli.inputs.fitting.likelihood import Problem, marginal_of
+from localsus_cli.inputs.fitting.predictive import Predictive, predictive_law
 
 FEWEST_VALUES = 5
 _RESAMPLES = 99
 _MOST_TESTED = 2000
 _CLEARLY_FITS = 10  # resamples that fit worse; after so many, the rest can't make the fit look poor
-
-# scipy's name, and ours for its shapes.
-_IN_SCIPY = {
-    "normal": ("norm", ()),
-    "lognormal": ("lognorm", ("sigma",)),
-    "gumbel": ("gumbel_r", ()),
-    "gumbel-min": ("gumbel_l", ()),
-    "weibull": ("weibull_min", ("shape",)),
-    "frechet": ("invweibull", ("shape",)),
-    "gev": ("genextreme", ("shape",)),
-    "gamma": ("gamma", ("shape",)),
-    "beta": ("beta", ("alpha", "beta")),
-    "exponential": ("expon", ()),
-    "rayleigh": ("rayleigh", ()),
-}
-_FROM_ZERO = ("lognormal", "weibull", "frechet", "gamma", "exponential", "rayleigh")
+_TOUCHING = 1e-4  # of the data's range
+_SPIKE = 10  # the density at a value, times the gap to the next: as a probability it would be at most 1
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -42,132 +29,140 @@ class Sample:
     """Measured values, in rising order, with the parameters that were held while the rest were fitted."""
 
     values: tuple[float, ...]
-    source: str
+    source: str = field(compare=False)
     family: str
     held: tuple[tuple[str, float], ...] = ()
+    below: tuple[float, ...] = ()  # the limits of the values that are only known to be smaller
+    above: tuple[float, ...] = ()
+    is_accepted: bool = field(default=False, compare=False)  # whether the config chose the kind of fit
 
-    @cached_property
+    @property
+    def size(self) -> int:
+        return len(self.values) + len(self.below) + len(self.above)
+
+    @property
     def fitted(self) -> Marginal:
-        """Raises `ParameterError`."""
-        return _fitted(self.family, self.values, self.held)
+        """By maximum likelihood. Raises `ParameterError`."""
+        return _fitted(self)[0]
 
     @property
     def goodness(self) -> tuple[float, float]:
         """The Anderson–Darling statistic, and its p-value by refitting to samples of the fitted law."""
-        return _goodness(self.family, self.values, self.held)
+        return _goodness(self)
+
+    @property
+    def ends(self) -> list[float]:
+        """Those of the fitted law that the data decided, and not the config or the family."""
+        if not (self.family == "gev" or self.family.startswith(SCIPY)):
+            return []
+        held = dict(self.held)
+        start = held.get("location", math.nan)
+        given = (start, start + held.get("scale", math.nan))
+        return [end for end in self.fitted.support if math.isfinite(end) and end not in given]
+
+    def touches(self, end: float) -> bool:
+        return _touches(self.values, end)
+
+    def predictive(self, marginal: Marginal) -> Marginal:
+        """The fitted law, perhaps cut or repeated, with its parameters' error. Raises `ParameterError`."""
+        is_only_repeated = marginal.truncation == UNBOUNDED and not marginal.is_occasional
+        return replace(marginal, curve=_predictive(self, marginal.repeats if is_only_repeated else 1.0))
+
+    def problem(self) -> Problem:
+        return Problem.of(self.family, dict(self.held), *map(np.array, (self.values, self.below, self.above)))
 
 
-def check_enough(values: tuple[float, ...]) -> None:
-    if len(values) < FEWEST_VALUES:
+def check_enough(values: tuple[float, ...], censored: int = 0) -> None:
+    if len(values) + censored < FEWEST_VALUES:
         raise ParameterError(
-            f"Too few data: {len(values)}, where a fit needs at least {FEWEST_VALUES} values. "
+            f"Too few data: {len(values) + censored}, where a fit needs at least {FEWEST_VALUES} values. "
             "Give more, or state the mean and std from experience.",
             "data",
         )
-    if values[0] == values[-1]:
+    if not censored and values[0] == values[-1]:
         raise ParameterError(f"All values are {values[0]:g}. For that, use distribution: constant.", "data")
 
 
 @lru_cache(maxsize=64)
-def _fitted(family: str, values: tuple[float, ...], held: tuple[tuple[str, float], ...]) -> Marginal:
-    check_enough(values)
-    return _fit(family, np.array(values), dict(held))
-
-
-def _fit(family: str, values: Array, held: Parameters) -> Marginal:
-    if family in ("uniform", "triangular"):
+def _fitted(sample: Sample) -> tuple[Marginal, Parameters]:
+    check_enough(sample.values, sample.size - len(sample.values))
+    problem = sample.problem()
+    if not problem.free:
+        raise ParameterError("Every parameter is given, so the data decide nothing. Remove one.", "data")
+    if (distinct := len(set(sample.values))) < (needed := len(problem.free)):
         raise ParameterError(
-            f"A fitted {family} distribution would end at the data, so nothing worse could ever happen. "
-            "Give its bounds, or fit a family with tails.",
+            f"A fit of {needed} parameter{'s' * (needed > 1)} needs as many different values"
+            f"{' that are not censored' * (sample.size > len(sample.values))}, but the data have {distinct}. "
+            "Give a parameter from experience, or more data.",
             "data",
         )
-    name, shapes = _IN_SCIPY.get(family) or (family, shape_names(family))
-    fixed = _fixed(family, shapes, held)
-    start, end = fixed.get("location", -math.inf), held.get("upper", 1) if family == "beta" else math.inf
-    if family in (*_FROM_ZERO, "beta") and not start < values.min() <= values.max() < end:
-        outside = values.min() if values.min() <= start else values.max()
-        fix = "Give lower and upper" if family == "beta" else "Give a location below the data"
-        raise ParameterError(
-            f"A {family} input can't be {outside:g}, as the data are. {fix}, or take another family.", "data"
+    fitted = marginal_of(sample.family, own := problem.maximum())
+    if "location" in problem.free and (sample.family == "gev" or sample.family.startswith(SCIPY)):
+        _refuse_degenerate(fitted, np.unique(problem.values))
+    return fitted, own
+
+
+def _refuse_degenerate(fitted: Marginal, values: Array) -> None:
+    """A law that can move may put an infinite density on one value, and then ignore the rest."""
+    gaps = np.diff(values, prepend=-np.inf, append=np.inf)
+    spikes = values[fitted.log_density(values) + np.log(np.minimum(gaps[1:], gaps[:-1])) > math.log(_SPIKE)]
+    for side, end in zip((0, -1), fitted.support, strict=True):
+        if _touches(values, end):
+            near, nearer = fitted.log_density(end + (values[-1 - side] - end) * np.array([1e-6, 1e-9]))
+            spikes = np.append(spikes, [values[side]] * int(nearer > near + 0.01))
+    if len(values) > 1 and len(spikes):
+        fix = (
+            "Give the shape, or take gumbel" if fitted.family == "gev" else "Give loc, or take another family"
         )
-    # scipy's search starts near 1 and has absolute tolerances, so it gets the data on that scale.
-    origin = fixed.get("location", 0.0 if family in _FROM_ZERO else float(values.mean()))
-    unit = fixed.get("scale") or float(np.sqrt(np.mean((values - origin) ** 2)))
-    keywords = {f"f{index}": fixed[key] for index, key in enumerate(shapes) if key in fixed}
-    keywords |= {"floc": 0.0} if "location" in fixed else {}
-    keywords |= {"fscale": 1.0} if "scale" in fixed else {}
-    *found, location, scale = _search(scipy_family(name), (values - origin) / unit, keywords)
-    own = dict(zip(shapes, found, strict=True)) | {
-        "location": origin + unit * location,
-        "scale": unit * scale,
-    }
-    return make_marginal(family, _from_scipy(family, own))
+        raise ParameterError(
+            f"The likelihood of these data has no maximum: it grows without limit as the {fitted.family} "
+            f"distribution piles up on the value {spikes[0]:g}. {fix}.",
+            "data",
+        )
 
 
-def _fixed(family: str, shapes: tuple[str, ...], held: Parameters) -> Parameters:
-    allowed = [*shapes, *(["lower", "upper"] if family == "beta" else ["location", "scale"])]
-    allowed = [key for key in allowed if key in family_of(family).keys]
-    if unused := [key for key in held if key not in allowed]:
-        others = f" Only {', '.join(allowed)} can be held." if allowed else ""
-        raise ParameterError(f"Unused key '{unused[0]}': the data decide it.{others}", unused[0])
-    if family == "beta":
-        lower = held.get("lower", 0.0)
-        return held | {"location": lower, "scale": held.get("upper", 1.0) - lower}
-    if family == "gev" and "shape" in held:
-        return held | {"shape": -held["shape"]}
-    return {"location": 0.0} | held if family in _FROM_ZERO else held
-
-
-def _search(family: Any, values: Array, keywords: Parameters) -> tuple[float, ...]:
-    # From scipy's own start, the search for an extreme-value law often ends in a wrong corner.
-    guesses = [0.0] if family.name == "genextreme" and "f0" not in keywords else []
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            found = family.fit(values, *guesses, **keywords, optimizer=_minimise)
-            if np.isfinite(family.logpdf(values, *found)).all():
-                return found
-    except (ValueError, RuntimeError):
-        pass
-    raise ParameterError("No member of this family fits the data. Hold a parameter, or take another.", "data")
-
-
-def _minimise(cost: Any, start: Array, args: tuple[Any, ...], disp: int) -> Array:
-    """scipy's own first simplex is flat along any parameter that starts near 0."""
-    from scipy.optimize import minimize
-
-    simplex = start + 0.1 * np.vstack([np.zeros(len(start)), np.diag(np.maximum(np.abs(start), 1))])
-    options = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-8, "maxfev": 3000, "disp": disp}
-    return minimize(cost, start, args, "Nelder-Mead", options=options).x
-
-
-def _from_scipy(family: str, own: Parameters) -> Parameters:
-    location, scale = own["location"], own["scale"]
-    if family == "normal":
-        return {"mean": location, "std": scale}
-    if family == "lognormal":
-        return {"mu": math.log(scale), "sigma": own["sigma"], "location": location}
-    if family == "beta":
-        return {"alpha": own["alpha"], "beta": own["beta"], "lower": location, "upper": location + scale}
-    return own | {"shape": -own["shape"]} if family == "gev" else own
+def _touches(values: Array | tuple[float, ...], end: float) -> bool:
+    return bool(min(abs(end - values[0]), abs(end - values[-1])) <= _TOUCHING * (values[-1] - values[0]))
 
 
 @lru_cache(maxsize=64)
-def _goodness(
-    family: str, values: tuple[float, ...], held: tuple[tuple[str, float], ...]
-) -> tuple[float, float]:
+def _predictive(sample: Sample, repeats: float) -> Predictive:
+    return predictive_law(sample.problem(), _fitted(sample)[1], repeats)
+
+
+@lru_cache(maxsize=64)
+def _goodness(sample: Sample) -> tuple[float, float]:
     """The resampling stops early, as Besag and Clifford (1991) do, since most fits are far from poor."""
-    generator = np.random.default_rng(0)
-    tested = generator.permutation(values)[:_MOST_TESTED]
-    fitted = _fit(family, tested, dict(held))
-    observed, worse = _anderson_darling(fitted, tested), 0
-    for count in range(1, _RESAMPLES + 1):
+
+    def fit(values: Array) -> Marginal:
+        problem = Problem.of(sample.family, dict(sample.held), values, np.empty(0), np.empty(0))
+        return marginal_of(sample.family, problem.maximum())
+
+    generator, fitted = np.random.default_rng(0), sample.fitted
+    tested = generator.permutation(_completed(sample))[:_MOST_TESTED]
+    if len(tested) != len(sample.values) or sample.below or sample.above:
+        with contextlib.suppress(ParameterError):
+            fitted = fit(tested)
+    observed, worse, count = _anderson_darling(fitted, tested), 0, 0
+    for _ in range(_RESAMPLES):
         resample = fitted.to_physical(generator.normal(size=len(tested)))
         with contextlib.suppress(ParameterError):
-            worse += _anderson_darling(_fit(family, resample, dict(held)), resample) >= observed
+            worse += _anderson_darling(fit(resample), resample) >= observed
+            count += 1
         if worse == _CLEARLY_FITS:
             return observed, worse / count
-    return observed, (worse + 1) / (_RESAMPLES + 1)
+    return observed, (worse + 1) / (count + 1)
+
+
+def _completed(sample: Sample) -> Array:
+    """With the censored values spread evenly beyond their limits, as the fitted law would have them."""
+    law, parts = sample.fitted.law, [np.array(sample.values)]
+    with np.errstate(all="ignore"):
+        for limits, tail, order in ((sample.below, law.cdf, 1), (sample.above, law.sf, -1)):
+            ranks = np.argsort(np.argsort(np.arange(len(limits)) * _GOLDEN % 1))
+            beyond = tail(np.array(limits)) * (ranks + 0.5) / max(len(limits), 1)
+            parts.append(quantile(law, *(beyond, 1 - beyond)[::order]))
+    return np.concatenate(parts)
 
 
 def _anderson_darling(marginal: Marginal, values: Array) -> float:

@@ -198,4 +198,6 @@ def bounded(explorer: Explorer, bound: float, warning: Diagnostic) -> Estimate:
         for threshold, level in zip(explorer.thresholds().tolist(), explorer.sampler.levels, strict=True)
     ]
     estimate = Estimate("not-reached", None, (0.0, bound), None, levels, diagnostics=[warning])
-    return with_all_calls(estimate, explorer.study.calls)
+    return with_all_calls(
+        replace(estimate, oracle=explorer.study.learner.trained().outcome), explorer.study.calls
+    )
