@@ -98,7 +98,7 @@ class Coordinates:
     """
 
     def __init__(self, inputs: Inputs, columns: Sequence[int] | Indices) -> None:
-        self._inputs = inputs
+        self._inputs, self._columns = inputs, columns
         place_of = {int(column): place for place, column in enumerate(columns)}
         chosen = [
             each
@@ -114,12 +114,12 @@ class Coordinates:
         self.is_identity = (
             inputs.dependence.is_independent
             and self.dimension == inputs.dimension
-            and not any(part.ruler or part.variable.field for part in self._parts)
+            and not any(part.ruler or part.variable.spreads is not None for part in self._parts)
         )
         self.landmarks = [
             mark
             for each in inputs.variables
-            if each.name in names and each.is_random and not each.field
+            if each.name in names and each.is_random and each.spreads is None
             for mark in _landmarks(inputs, each.name)
         ]
         shared: dict[object, Array | None] = {}
@@ -155,7 +155,13 @@ class Coordinates:
         """A row is NaN if its values can't be placed."""
         v = np.empty((len(x), self.dimension))
         for part, span in zip(self._parts, self._slices, strict=True):
-            v[:, span] = self._place(part, x[:, part.places])[:, : len(part.weights)] * part.weights
+            if process := part.variable.process:
+                rows = np.tile(self._inputs.to_physical(np.zeros(self._inputs.dimension)), (len(x), 1))
+                rows[:, self._columns] = x
+                own = process.coefficients(x[:, part.places], rows)
+            else:
+                own = self._place(part, x[:, part.places])
+            v[:, span] = own[:, : len(part.weights)] * part.weights
         v[~np.isfinite(v).all(axis=1)] = np.nan
         return v
 
@@ -184,15 +190,16 @@ def _part(inputs: Inputs, variable: Variable, places: list[int]) -> _Part:
     if isinstance(law, Marginal):
         is_stepped = law.table or law.is_occasional
         ruler = ruler_of_law(law) if is_stepped or not variable.field else None
-    elif not isinstance(law, Conditional):
+    elif variable.is_derived:
         x = _wide_sample(inputs, variable)
         ruler = ruler_of_values(x, _is_multiplicative(x))
-    elif inputs.ancestors[variable.name] or "occurrence" in dict(law.stated):
+    elif isinstance(law, Conditional) and (
+        inputs.ancestors[variable.name] or "occurrence" in dict(law.stated)
+    ):
         is_positive = law.family in _POSITIVE and not {"location", "occurrence"} & dict(law.stated).keys()
         ruler = ruler_of_values(_wide_sample(inputs, variable), is_positive)
     weights = np.ones(len(places))
-    if variable.field:
-        spreads = expand(variable.field).spreads
+    if (spreads := variable.spreads) is not None:
         weights = (weights if ruler else spreads[: _leading_terms(spreads)]) / spreads[0]
     return _Part(variable, places, ruler, weights)
 

@@ -12,6 +12,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.distributions.conditional import Conditional, Rule, fixed_marginal
 from localsus_cli.inputs.distributions.exceedance import Exceedance
 from localsus_cli.inputs.distributions.marginal import UNBOUNDED, Marginal
+from localsus_cli.inputs.distributions.processes import COVARIANCE_ERROR, Process
 from localsus_cli.inputs.distributions.random_fields import RandomField, expand
 from localsus_cli.inputs.variable import Variable
 
@@ -23,6 +24,7 @@ _FORMULA_WIDTH = 80
 
 QUANTILES = {"0.1%": 0.001, "5%": 0.05, "95%": 0.95, "99.9%": 0.999}
 _MOST_DENSITIES = 100
+_MOST_EVEN_DIMENSIONS = 10_000  # Sobol's sequence ends at twice that
 _LARGEST_SHARE = 0.2
 _MOST_DRAWS, _MOST_DRAWN_VALUES = 2**17, 2**22
 
@@ -91,6 +93,8 @@ def notes_on(variable: Variable) -> list[str]:
         notes.append(f"Computed as {_cut(variable.formula.text)}.{sampled}")
     if variable.field:
         notes.append(_on_field(variable.field))
+    if variable.process:
+        notes.append(_on_process(variable.process))
     return notes
 
 
@@ -126,8 +130,31 @@ def _on_field(field: RandomField) -> str:
     )
 
 
+def _on_process(process: Process) -> str:
+    envelope = f", times {_cut(process.envelope.text)}" * (process.envelope.text != "1")
+    precision = f"to {100 * COVARIANCE_ERROR:g}% of its variance" if process.period else "exactly"
+    return (
+        f"A Gaussian process from t = 0 to {process.times[-1]:.6g}{envelope}. Its two-sided spectrum is "
+        f"{_cut(process.spectrum.text)}, up to w = {process.cutoff:.5g}. Its {len(process.spreads):,} terms "
+        f"hold the covariance {precision}. Its figures are those of its strongest instant."
+    )
+
+
 def _cut(text: str) -> str:
     return text if len(text) <= _FORMULA_WIDTH else text[:_FORMULA_WIDTH] + "..."
+
+
+@dataclass(frozen=True)
+class ProcessSummary:
+    """The curves are at the medians of the other inputs, and evenly spaced from 0."""
+
+    end: float  # the last time
+    cutoff: float
+    spectrum: list[float]  # the mean of each band
+    stds: list[float]  # in time
+    samples: int
+    peaks: dict[str, float]  # quantiles of the samples' largest absolute values
+    peak_density: dict[str, list[float]]
 
 
 @dataclass(frozen=True)
@@ -148,7 +175,7 @@ class InputSummary:
     upper: float | None
     parameters: dict[str, float]
     truncated: bool
-    kind: str = "continuous"  # or discrete, mixed (with an occurrence), conditional, field, formula, constant
+    kind: str = "continuous"  # or discrete, mixed (with an occurrence), conditional, field, process, formula, constant
     unit: str | None = None
     description: str | None = None
     characteristic: float | None = None  # the value
@@ -163,6 +190,7 @@ class InputSummary:
     is_sampled: bool = False  # then `lower` and `upper` are unknown
     notes: list[str] = field(default_factory=list)  # whole sentences
     no_scores: str | None = None  # ends the sentence "No sensitivity is given, because"
+    process: ProcessSummary | None = None
 
 
 def describe_all(
@@ -179,6 +207,9 @@ def describe_all(
         law, plotted = variable.marginal, plotted + variable.is_random
         if isinstance(law, Marginal):
             summary = _of_marginal(variable, law, plotted <= _MOST_DENSITIES)
+        elif isinstance(law, Process):
+            summary = _of_process(variable, law, drawn[:, spans[variable.name]], centre[None])
+            summary = replace(summary, depends_on=[name for name in varying if name in law.reads])
         elif isinstance(law, Conditional) or variable.is_derived:
             summary = _of_sample(variable, drawn[:, spans[variable.name]].ravel())
             summary = _with_parameters(summary, law, centre) if isinstance(law, Conditional) else summary
@@ -276,6 +307,26 @@ def _of_sample(variable: Variable, values: Array) -> InputSummary:
     )
 
 
+def _of_process(variable: Variable, process: Process, drawn: Array, centre: Array) -> InputSummary:
+    stds = np.abs(process.envelope_at(centre)[0]) * math.sqrt(process.covariance(centre)[0])
+    if process.reads:
+        summary = _of_sample(variable, drawn[:, stds.argmax()])
+    else:
+        summary = _of_marginal(variable, Marginal("normal", (("mean", 0.0), ("std", stds.max()))), False)
+    peaks, w = np.abs(drawn).max(axis=1), np.linspace(0, process.cutoff, 200 * _POINTS + 1)[1::2]
+    shown = ProcessSummary(
+        end=float(process.times[-1]),
+        cutoff=process.cutoff,
+        spectrum=listed(process.spectrum.compute(centre, w).reshape(_POINTS, -1).mean(axis=1)),
+        stds=listed(np.interp(np.linspace(0, len(stds) - 1, _POINTS), np.arange(len(stds)), stds)),
+        samples=len(drawn),
+        peaks=dict(zip(("5%", "50%", "95%"), _sampled_figures(peaks, [0.05, 0.5, 0.95])[2:], strict=True)),
+        peak_density=density_of_values(peaks),
+    )
+    general = replace(summary, mean=0.0, median=0.0, parameters={}, density=None)
+    return replace(general, distribution="process", kind="process", process=shown)
+
+
 def _with_parameters(summary: InputSummary, law: Conditional, centre: Array) -> InputSummary:
     has_mean, has_std = map(math.isfinite, fixed_marginal(law.family, law.numbers_at(centre)).moments)
     return replace(
@@ -314,5 +365,8 @@ def even_sample(dimension: int, moved: Indices, width: int) -> Array:
 
     count = min(_MOST_DRAWS, 2 ** int(math.log2(_MOST_DRAWN_VALUES / width)))
     u = np.zeros((count, dimension))
-    u[:, moved] = ndtri(qmc.Sobol(len(moved), rng=0).random(count) + 2.0**-31)
+    if len(moved) > _MOST_EVEN_DIMENSIONS:
+        u[:, moved] = np.random.default_rng(0).standard_normal((count, len(moved)))
+    else:
+        u[:, moved] = ndtri(qmc.Sobol(len(moved), rng=0).random(count) + 2.0**-31)
     return u

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, cycle, islice
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ _PEARSON_GAUSSIAN = Copula()
 class Inputs:
     """A constant or a formula has a physical column but no dimension in standard normal space.
 
-    A field has a column for each point, and a dimension for each of its terms.
+    A field or a process has a column for each point or step, and a dimension for each of its terms.
     """
 
     def __init__(
@@ -55,9 +55,10 @@ class Inputs:
         self.dimension = len(self.random_names)
         terms = _spans({variable.name: len(variable.dimensions) for variable in random})
         self.groups = {name: list(span) for name, span in terms.items()}  # each random input's dimensions
-        # For each dimension its column; for a field's term, one of the field's columns.
+        # For each dimension its column; for a term of a field or a process, one of its columns.
         self.random_columns: Indices = np.array(
-            [column for name, span in terms.items() for column in self.spans[name][: len(span)]], np.intp
+            [each for name, span in terms.items() for each in islice(cycle(self.spans[name]), len(span))],
+            np.intp,
         )
         self.marginals: list[Any] = [variable.marginal for variable in random for _ in terms[variable.name]]
         self.ancestors = conditioning.find_ancestors(variables)
@@ -126,6 +127,8 @@ class Inputs:
         ordered = {each.name: each for each in [*self.formulas, *self.variables]}
         constants = [name for name in given if not (ordered[name].is_random or ordered[name].formula)]
         names = {*constants, *without_redundancy(ordered, given)}
+        # A process is learned by its terms, which its parents scale.
+        names.update(*(self.ancestors[name] for name in names if ordered[name].process))
         return sorted(column for name in names for column in self.spans[name])
 
     def scores(self, u: Array, weights: Array | None = None) -> Scores:
@@ -156,6 +159,20 @@ class Inputs:
             each.name for each in self.formulas if each.is_derived and self.ancestors[each.name] <= names
         }
         return [column for each in self.variables if each.name in names for column in each.columns]
+
+    @property
+    def histories(self) -> list[str]:
+        """The processes, and the formulas of them that have an entry for each step."""
+        processes = {each.name: each.size for each in self.variables if each.process}
+        return [
+            each.name
+            for each in self.variables
+            if each.process
+            or (
+                each.is_derived
+                and each.size in [processes.get(name, 0) for name in self.ancestors[each.name]]
+            )
+        ]
 
     def describe(self) -> list[InputSummary]:
         return list(self._summaries)
@@ -219,7 +236,7 @@ class Inputs:
 
     def _to_physical(self, u: Array) -> Array:
         z = self.correlated_normals(u)
-        if self._expansions or self.dimension < len(self.names):
+        if self._expansions or self.ancestors or self.dimension < len(self.names):
             x = np.tile(self._constants, (len(u), 1))
             x[:, self.random_columns] = z
         else:
@@ -229,12 +246,14 @@ class Inputs:
         for marginal, block in self._blocks:
             x[:, block] = marginal.to_physical(np.ascontiguousarray(x[:, block]))
         for name in self.ancestors:
-            x[:, self.spans[name]] = self._conditional(self._by_name[name], u, x)
+            variable, span = self._by_name[name], _as_slice(self.spans[name])
+            own = z[:, _as_slice(self.groups[name])] if variable.process else x[:, span]
+            x[:, span] = self._conditional(variable, u, x, own)
         return x
 
-    def _conditional(self, variable: Variable, u: Array, x: Array) -> Array:
-        """`x` holds the parents' physical values, and the variable's own normal scores."""
-        z, parents = x[:, self.spans[variable.name]], self._parent_dimensions[variable.name]
+    def _conditional(self, variable: Variable, u: Array, x: Array, z: Array) -> Array:
+        """`x` holds the parents' physical values, and `z` the variable's own normal scores or terms."""
+        parents = self._parent_dimensions[variable.name]
         values, wrong = _given(variable, x, z)
         if not len(rows := np.flatnonzero(wrong.any(axis=1))):
             return values
@@ -266,11 +285,14 @@ class Inputs:
         for marginal, block in self._blocks:
             scores[:, block] = marginal.to_standard(np.ascontiguousarray(x[:, block]))
         for name in self.ancestors.keys() & self.groups:
-            law = self.marginals[self.groups[name][0]]
-            scores[:, self.spans[name]] = law.given(x)[0].to_standard(x[:, self.spans[name]])
+            if isinstance(law := self.marginals[self.groups[name][0]], Conditional):
+                scores[:, self.spans[name]] = law.given(x)[0].to_standard(x[:, self.spans[name]])
         z = scores[:, self.random_columns]
         for name, expansion in self._expansions.items():
             z[:, self.groups[name]] = expansion.coefficients(scores[:, self.spans[name]])
+        for each in self.variables:
+            if each.process:
+                z[:, self.groups[each.name]] = each.process.coefficients(x[:, self.spans[each.name]], x)
         return self.dependence.unmix(z)
 
 
@@ -279,7 +301,10 @@ def standard_normal_inputs(dimension: int) -> Inputs:
 
 
 def _given(variable: Variable, x: Array, z: Array) -> tuple[Array, Mask]:
-    """The values of a conditional or derived input, and where it has none."""
+    """The values of a conditional or derived input or of a process, and where it has none."""
+    if variable.process:
+        values = variable.process.values(z, x)
+        return values, ~np.isfinite(values)
     if variable.formula:
         values = np.broadcast_to(variable.formula.compute(x), z.shape).copy()
         return values, ~np.isfinite(values)
@@ -287,6 +312,10 @@ def _given(variable: Variable, x: Array, z: Array) -> tuple[Array, Mask]:
     law, exists = variable.marginal.given(x)
     values = law.to_physical(z)
     return values, ~exists | np.isnan(values) | (np.isinf(values) & (np.abs(z) < 8))
+
+
+def _as_slice(adjacent: Sequence[int]) -> slice:
+    return slice(adjacent[0], adjacent[-1] + 1)
 
 
 def _spans(sizes: Mapping[str, int]) -> dict[str, range]:

@@ -97,6 +97,8 @@ class Scores(NamedTuple):
 def why_no_scores(variable: Variable, dependence: Dependence) -> str | None:
     """The end of a sentence that begins "No sensitivity is given, because"."""
     law, nataf = variable.marginal, dependence.nataf
+    if variable.process:
+        return "a process has no one mean or std to vary"
     if variable.field:
         return "a field's parameters act at all of its points at once"
     if not isinstance(law, Marginal):

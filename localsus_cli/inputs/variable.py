@@ -4,11 +4,15 @@ import hashlib
 import math
 from dataclasses import dataclass, replace
 
+from localsus_cli.arrays import Array
 from localsus_cli.errors import ConfigError
 from localsus_cli.inputs.distributions.conditional import Conditional, Rule
 from localsus_cli.inputs.distributions.marginal import Marginal
+from localsus_cli.inputs.distributions.processes import Process
 from localsus_cli.inputs.distributions.random_fields import RandomField, expand
 from localsus_cli.inputs.fitting.data import Sample
+
+Law = Marginal | Conditional | Process | float | tuple[float, ...]
 
 
 class InputError(ConfigError):
@@ -35,7 +39,7 @@ class Labels:
 @dataclass(frozen=True)
 class Variable:
     name: str
-    marginal: Marginal | Conditional | float | tuple[float, ...]  # numbers for a constant, NaN if derived
+    marginal: Law  # numbers for a constant, NaN if derived
     size: int | None = None  # None for a scalar
     field: RandomField | None = None
     sample: Sample | None = None  # the data that the marginal was fitted to
@@ -49,7 +53,16 @@ class Variable:
 
     @property
     def is_random(self) -> bool:
-        return isinstance(self.marginal, Marginal | Conditional)
+        return isinstance(self.marginal, Marginal | Conditional | Process)
+
+    @property
+    def process(self) -> Process | None:
+        return self.marginal if isinstance(self.marginal, Process) else None
+
+    @property
+    def spreads(self) -> Array | None:
+        """Of the terms whose sum it is, if it is a field or a process."""
+        return expand(self.field).spreads if self.field else self.process.spreads if self.process else None
 
     @property
     def is_derived(self) -> bool:
@@ -59,8 +72,8 @@ class Variable:
     @property
     def dimensions(self) -> list[str]:
         """A name for each of its dimensions in standard normal space."""
-        if self.field:
-            return [f"{self.name} (term {term + 1})" for term in range(expand(self.field).terms)]
+        if (spreads := self.spreads) is not None:
+            return [f"{self.name} (term {term + 1})" for term in range(len(spreads))]
         return self.columns if self.is_random else []
 
     def identity(self) -> str:
@@ -81,7 +94,10 @@ class Variable:
         return " ".join(parts)
 
 
-def _law_identity(law: Marginal | Conditional | float | tuple[float, ...]) -> str:
+def _law_identity(law: Law) -> str:
+    if isinstance(law, Process):
+        curves = (_digest(each.table or "".join(each.text.split())) for each in (law.spectrum, law.envelope))
+        return " ".join(["process", _rounded(law.step), _rounded(law.cutoff), *curves])
     if isinstance(law, Conditional):
         stated = (
             f"{key}={''.join(value.text.split()) if isinstance(value, Rule) else _rounded(value)}"

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, gather
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.earlier.verification import ROWS_CHECKED, Placing
 from localsus_cli.execution.trial import FolderComparison, call_once, compare_with_folder, expected_calls
-from localsus_cli.inputs.descriptions import InputSummary
+from localsus_cli.inputs.descriptions import InputSummary, ProcessSummary
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.command import dakota
@@ -56,6 +57,9 @@ def show_inputs(inputs: Inputs) -> None:
     section("Inputs", columns(header, map(_input_row, summaries)))
     if notes:
         section("As understood", labelled(notes))
+    for row in summaries:
+        if row.process:
+            section(f"The process {row.name}", labelled(_sketches(row.process)))
     pairs = [(f"{first}, {second}", f"{value:g}") for (first, second), value in inputs.correlation.items()]
     parts: list[RenderableType] = [labelled(pairs[:_MOST_INPUTS])] if pairs else []
     if len(pairs) > _MOST_INPUTS:
@@ -72,6 +76,36 @@ def show_inputs(inputs: Inputs) -> None:
         section(f"Correlation ({_KINDS.get(inputs.copula.kind, inputs.copula.kind.title())})", *parts)
     for warning in inputs.warnings:
         warn(warning)
+
+
+def _sketches(process: ProcessSummary) -> list[tuple[str, str]]:
+    peaks, spectrum = process.peak_density, process.spectrum
+    low, median, high = process.peaks.values()
+    strongest = (np.argmax(spectrum) + 0.5) / len(spectrum) * process.cutoff
+    return [
+        (
+            "Spectrum",
+            f"{_bars(spectrum)}\nw from 0 to {process.cutoff:.4g}; at most {max(spectrum):.3g}"
+            + f", near w = {strongest:.2g}" * (min(spectrum) < max(spectrum)),
+        ),
+        ("Std", f"{_bars(process.stds)}\nt from 0 to {process.end:.6g}; at most {max(process.stds):.4g}"),
+        (
+            "Peaks",
+            (
+                f"{_bars(peaks['y'])}\nfrom {peaks['x'][0]:.3g} to {peaks['x'][-1]:.3g}; "
+                if "x" in peaks
+                else ""
+            )
+            + f"median {median:g}, and 90% between {low:g} and {high:g}, in {process.samples:,} samples",
+        ),
+    ]
+
+
+def _bars(heights: list[float]) -> str:
+    """A character for each two heights."""
+    blocks = "▁▂▃▄▅▆▇█" if (sys.stdout.encoding or "").lower().startswith("utf") else "_.:-=+*#"
+    means = np.reshape(heights, (-1, 2)).mean(axis=1)
+    return "".join(blocks[round(7 * each / (means.max() or 1))] for each in means)
 
 
 def _input_row(row: InputSummary) -> list[str]:

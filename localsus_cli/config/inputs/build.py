@@ -17,6 +17,7 @@ from localsus_cli.config.inputs.distribution import make_field, make_law
 from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.keys import RANDOM_INPUT
 from localsus_cli.config.inputs.notation import BY_VALUE
+from localsus_cli.config.inputs.process import ProcessBuilder
 from localsus_cli.expressions.expression import Expression, parse_vector_expression
 from localsus_cli.expressions.grammar import ExpressionError
 from localsus_cli.expressions.operations import run_steps, size_of
@@ -24,15 +25,18 @@ from localsus_cli.inputs.dependence.conditioning import in_order
 from localsus_cli.inputs.dependence.copulas import Copula
 from localsus_cli.inputs.dependence.nataf import CorrelationError
 from localsus_cli.inputs.distributions.conditional import Rule
-from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.distributions.conversions import ParameterError
+from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
 from localsus_cli.inputs.variable import InputError, Labels, Variable
+
+_SPECTRA_TRIED = 4  # and their mirror images
 
 
 def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
     """Raises `SettingError`."""
     slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
     try:
-        variables = _Builder(entries).variables()
+        variables = _with_processes_resolved(_Builder(entries).variables())
         for name, entry in entries.items():  # by now the files are known to be sound
             notes = notes_on_files(entry.data, entry.file, entry.field.points if entry.field else None)
             slips += [f"{name} {note}" for note in notes]
@@ -46,6 +50,25 @@ def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: 
         raise SettingError(str(error), "inputs", name, *entries[name].path_of(error.key)) from None
 
 
+def _with_processes_resolved(variables: list[Variable]) -> list[Variable]:
+    """A process chooses its terms for a sample of the other inputs. In that, white noise stands for it."""
+    if not any(each.process for each in variables):
+        return variables
+    noise = standard_normal_inputs(1).variables[0].marginal
+    others = Inputs(
+        [replace(each, marginal=noise, reads=frozenset()) if each.process else each for each in variables]
+    )
+    u = np.random.default_rng(0).standard_normal((_SPECTRA_TRIED, others.dimension))
+    x = others.to_physical(np.vstack([np.zeros(others.dimension), u, -u]))
+    resolved = []
+    for each in variables:
+        try:
+            resolved.append(replace(each, marginal=each.process.resolved(x)) if each.process else each)
+        except ParameterError as error:
+            raise SettingError(str(error), "inputs", each.name, "process", error.key or "") from None
+    return resolved
+
+
 class _Builder:
     """Sizes come first, since formulas need them; then constants, which formulas turn into numbers."""
 
@@ -53,10 +76,12 @@ class _Builder:
         self._entries = entries
         vectors = {name: entry.value for name, entry in entries.items() if isinstance(entry.value, list)}
         self._outlines = {name: _outline(name, entry, vectors) for name, entry in entries.items()}
+        # Each process has room of its own, for itself and for a formula of it.
+        self._most = MAX_DIMENSION + 2 * sum(each.process.steps for each in entries.values() if each.process)
         self._order = self._size_formulas()
         self._columns = self._all_columns()
-        if len(self._columns) > MAX_DIMENSION:
-            message = f"{len(self._columns):,} inputs are over the limit of {MAX_DIMENSION:,}."
+        if len(self._columns) > self._most:
+            message = f"{len(self._columns):,} inputs are over the limit of {self._most:,}."
             raise SettingError(message, "inputs")
         self._constants: dict[str, Any] = {}
         self._formulas: dict[str, Rule] = {}
@@ -76,6 +101,12 @@ class _Builder:
             return replace(
                 outline, marginal=self._constants.get(name, math.nan), formula=self._formulas.get(name)
             )
+        if entry.process:
+            builder = ProcessBuilder(self._columns, self._point)
+            with _within(name, "process"):
+                process = builder.build(entry.process)
+            self._reads[name] = frozenset(builder.reads)
+            return replace(outline, marginal=process)
         values = {key: self._fold(self._read(name, key, value)) for key, value in entry.parameters().items()}
         with _within(name):
             law, sample = make_law(entry, values)
@@ -100,7 +131,7 @@ class _Builder:
         for name in filter(unsized.__contains__, order):
             if (size := size_of(self._parse(name, *texts[name], columns).steps)) > 1:
                 self._outlines[name] = replace(self._outlines[name], size=size)
-                if len(columns := self._all_columns()) > MAX_DIMENSION:
+                if len(columns := self._all_columns()) > self._most:
                     break
         return order
 
@@ -163,6 +194,7 @@ def _outline(name: str, entry: InputSettings, vectors: Mapping[str, list[float]]
         size = len(field.points) if field else len(lists[0]) if lists else None
         if entry.size and size not in (None, entry.size):
             raise SettingError(f"There are {size} {'points' if field else 'values'}. Remove size.", "size")
+    size = entry.process.steps if entry.process else size
     stated = entry.characteristic
     labels = Labels(entry.unit, entry.description, *((stated.value, stated.quantile) if stated else ()))
     return Variable(name, math.nan, size or entry.size, field, labels=labels)
@@ -179,8 +211,8 @@ def _formula_or_number(text: str, error: ExpressionError) -> str:
 
 
 @contextmanager
-def _within(name: str) -> Iterator[None]:
+def _within(*path: str) -> Iterator[None]:
     try:
         yield
     except SettingError as error:
-        raise SettingError(str(error), "inputs", name, *error.path) from None
+        raise SettingError(str(error), "inputs", *path, *error.path) from None

@@ -116,7 +116,8 @@ def list_correlations(stated: Any, variables: Sequence[Variable]) -> list[Correl
 
 class _Names:
     def __init__(self, variables: Sequence[Variable]) -> None:
-        random = [variable for variable in variables if variable.is_random]
+        self._processes = {variable.name for variable in variables if variable.process}
+        random = [variable for variable in variables if variable.is_random and not variable.process]
         # A field is correlated as a whole.
         columns = {
             variable.name: [variable.name] if variable.field else variable.columns for variable in random
@@ -132,6 +133,11 @@ class _Names:
         if "[" in name and (whole := name.partition("[")[0]) in self._fields:
             raise SettingError(
                 f"{whole} is a field, whose points are correlated by distance. Name it whole.", *path
+            )
+        if (whole := name.partition("[")[0]) in self._processes:
+            fix = "Let its envelope read the other input, or mix two processes in a formula."
+            raise SettingError(
+                f"{whole} is a process, which has no one correlation with anything. {fix}", *path
             )
         if name.partition("[")[0] in self._derived:
             raise SettingError(f"{name} is a formula. Correlate the inputs that it reads.", *path)

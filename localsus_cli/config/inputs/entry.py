@@ -43,6 +43,7 @@ from localsus_cli.config.inputs.notation import (
     choose_distribution,
     own_keys,
 )
+from localsus_cli.config.inputs.process import ProcessSettings
 from localsus_cli.inputs.distributions.conditional import COMPOUND_KEYS, CUT_KEYS, fixed_marginal
 from localsus_cli.inputs.distributions.conversions import ParameterError
 from localsus_cli.inputs.distributions.families import FAMILIES
@@ -162,6 +163,8 @@ class InputSettings(Sparse):
     """Makes a vector of this many inputs, each with this distribution."""
     field: FieldSettings | None = None
     """Makes a random field: a vector with an entry for each point, correlated by distance."""
+    process: ProcessSettings | None = None
+    """Makes a Gaussian process in time, such as a ground motion. It needs no distribution."""
     unit: Annotated[Text, Field(max_length=40)] | None = None
     """Shown in reports; nothing is converted."""
     description: Annotated[Text, Field(max_length=500)] | None = None
@@ -223,6 +226,13 @@ class InputSettings(Sparse):
 
     def _check_keys(self) -> None:
         stated = [key for key, value in self if value is not None]
+        if self.process or self.distribution == "process":
+            if not self.process:
+                raise SettingError("Missing key 'process', as in {step: 0.02, steps: 400, spectrum: 0.03}.")
+            allowed = ["process", "unit", "description", *["distribution"] * (self.distribution == "process")]
+            if unused := [key for key in stated if key not in allowed]:
+                fix = "A process is Gaussian with a mean of 0, and its spectrum gives its size."
+                raise SettingError(f"Unused key '{unused[0]}'. {fix}", unused[0])
         if (kind := self.distribution) in BY_VALUE:
             key = "mean" if "mean" in stated and "value" not in stated else "value"
             if key not in stated:

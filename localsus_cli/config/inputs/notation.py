@@ -18,7 +18,7 @@ TABLE_KEYS = {
     "exceedance": ("values", "probabilities", "return_periods"),
 }
 BY_VALUE = ("constant", "formula")
-DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, *BY_VALUE]
+DISTRIBUTIONS = [*FAMILIES, *TABLE_KEYS, *BY_VALUE, "process"]
 
 _IN_SCIPY = {
     "studentt": "t",
@@ -103,6 +103,8 @@ def choose_distribution(value: object) -> str:
 def own_keys(family: str) -> list[str]:
     if family in TABLE_KEYS:
         return [*TABLE_KEYS[family], "file"]
+    if family == "process":
+        return ["process"]
     return ["value"] if family in BY_VALUE else family_of(family).keys
 
 
@@ -113,7 +115,7 @@ def refuse_other_notation(entry: Mapping[str, Any], keys: Collection[str]) -> st
     except (ValueError, ParameterError) as error:
         raise SettingError(str(error), "distribution") from None
     own = own_keys(family) if family else []
-    ways = ways_to_give(family) if family and family not in (*TABLE_KEYS, *BY_VALUE) else ""
+    ways = ways_to_give(family) if family and family not in (*TABLE_KEYS, *BY_VALUE, "process") else ""
     synonyms = [*_BY_FAMILY.get(family or "", {}).items(), *_ANY_FAMILY.items()]
     general = [key for key in keys if key not in _OF_SOME_FAMILY] if own else keys
     for key in entry:

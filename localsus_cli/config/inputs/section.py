@@ -9,16 +9,18 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from localsus_cli.config.fields import MAX_DIMENSION, SettingError, to_number
+from localsus_cli.config.fields import MAX_DIMENSION, Section, SettingError, to_number
 from localsus_cli.config.inputs.distribution import make_law
 from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.keys import RANDOM_INPUT, is_formula
 from localsus_cli.config.inputs.notation import BY_VALUE, own_keys, refuse_other_notation
+from localsus_cli.config.inputs.process import ProcessSettings
 from localsus_cli.expressions.grammar import name_key
 from localsus_cli.inputs.distributions.scipy_laws import SCIPY
 from localsus_cli.text import quoted
 
 MAX_NAME_LENGTH = 64
+MAX_ALL_STEPS = 60_000  # three components of the longest motion
 
 _SCIPY_INPUT = {
     "type": "object",
@@ -27,8 +29,17 @@ _SCIPY_INPUT = {
 }
 
 
+class _ProcessInput(Section):
+    """Only for the schema, which otherwise asks for a distribution."""
+
+    process: ProcessSettings
+    unit: str | None = None
+    description: str | None = None
+
+
 def _expand(value: object) -> object:
     if isinstance(value, Mapping):
+        value = {"distribution": "process", **value} if "process" in value else value
         family = refuse_other_notation(
             value, [*InputSettings.model_fields, *["loc"] * ("location" not in value)]
         )
@@ -54,7 +65,8 @@ def _expand(value: object) -> object:
 def _check_law(entry: InputSettings) -> InputSettings:
     """Formulas wait for the other inputs, and files and fits for when the inputs are built."""
     numbers = all(isinstance(value, float) for value in entry.parameters().values())
-    if numbers and entry.distribution not in BY_VALUE and not (entry.data or entry.file or entry.quantiles):
+    is_deferred = entry.data or entry.file or entry.quantiles or entry.process
+    if numbers and entry.distribution not in BY_VALUE and not is_deferred:
         make_law(entry, entry.parameters())
     return entry
 
@@ -71,11 +83,20 @@ def _check_inputs(inputs: dict[str, InputSettings]) -> dict[str, InputSettings]:
             raise SettingError(f"Duplicate name: '{name}' looks the same as '{seen[name_key(name)]}'.", name)
     if (count := sum(entry.size or 1 for entry in inputs.values())) > MAX_DIMENSION:
         raise SettingError(f"{count:,} inputs are over the limit of {MAX_DIMENSION:,}.")
+    if (count := sum(each.process.steps for each in inputs.values() if each.process)) > MAX_ALL_STEPS:
+        raise SettingError(f"The processes have {count:,} steps in all, over the limit of {MAX_ALL_STEPS:,}.")
     if all(entry.distribution in BY_VALUE for entry in inputs.values()):
         raise SettingError("At least one input must be random: {distribution: normal, mean: 0, std: 1}.")
     return inputs
 
 
-_Written = InputSettings | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)] | float | list[float] | str
+_Written = (
+    InputSettings
+    | _ProcessInput
+    | Annotated[dict[str, Any], WithJsonSchema(_SCIPY_INPUT)]
+    | float
+    | list[float]
+    | str
+)
 _Entry = Annotated[InputSettings, AfterValidator(_check_law), BeforeValidator(_expand, _Written)]
 InputsSettings = Annotated[dict[str, _Entry], AfterValidator(_check_inputs)]

@@ -41,7 +41,7 @@ def build_program(settings: ProgramSettings, inputs: Inputs, workers: int) -> Mo
         return _build_python(settings, inputs.names, workers)
     if isinstance(settings, CommandSettings):
         median = inputs.to_physical(np.zeros(inputs.dimension))
-        model = build_command(settings, inputs.names, median, _discrete_columns(inputs))
+        model = build_command(settings, inputs.names, median, _discrete_columns(inputs), inputs.histories)
         if not model.deck.templates:
             return model
         # One fixed sample, so that a warning doesn't come and go with the seed.

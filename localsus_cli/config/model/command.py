@@ -37,7 +37,9 @@ _STREAMS = {"stdout": STDOUT, "-": STDOUT, "stderr": STDERR}
 _LARGEST_SCRIPT_BYTES = 1 << 20
 
 
-def build_deck(settings: CommandSettings, names: Sequence[str], results: Collection[str]) -> Deck:
+def build_deck(
+    settings: CommandSettings, names: Sequence[str], results: Collection[str], histories: Collection[str] = ()
+) -> Deck:
     entries: dict[str, Path] = {}
     listed: list[str] = []
     templates = {}
@@ -48,7 +50,7 @@ def build_deck(settings: CommandSettings, names: Sequence[str], results: Collect
             try:
                 _add_entries(entries, name, path, settings.folder)
                 if key == "templates":
-                    templates[name] = _template(path, names, longest, is_result=name in results)
+                    templates[name] = _template(path, names, longest, name in results, histories)
             except (ValueError, OSError) as error:
                 raise SettingError(str(error), "limit_state", key, index) from None
             listed.append(name)
@@ -96,7 +98,9 @@ def _add_entries(entries: dict[str, Path], name: str, path: Path, base: Path) ->
             raise ValueError(f"{source} is not readable.")
 
 
-def _template(path: Path, names: Sequence[str], longest: int, is_result: bool) -> Template:
+def _template(
+    path: Path, names: Sequence[str], longest: int, is_result: bool, histories: Collection[str]
+) -> Template:
     if not path.is_file() or path.stat().st_size > MAX_TEMPLATE_BYTES:
         raise ValueError(
             f"A template is a file of at most {MAX_TEMPLATE_BYTES >> 20} MB. List folders under 'files'."
@@ -108,7 +112,7 @@ def _template(path: Path, names: Sequence[str], longest: int, is_result: bool) -
     try:
         data = path.read_bytes()
         return parse_template(
-            data, names, _CALCULIX_CHARACTERS if _CALCULIX_KEYWORD.search(data) else longest
+            data, names, _CALCULIX_CHARACTERS if _CALCULIX_KEYWORD.search(data) else longest, histories
         )
     except TemplateError as error:
         raise ValueError(f"{path.name}, {error}") from None
@@ -122,7 +126,11 @@ def _shortcuts(listed: set[str], others: set[str]) -> dict[str, str]:
 
 
 def build_command(
-    settings: CommandSettings, names: Sequence[str], median: Array, discrete: frozenset[str] = frozenset()
+    settings: CommandSettings,
+    names: Sequence[str],
+    median: Array,
+    discrete: frozenset[str] = frozenset(),
+    histories: Collection[str] = (),
 ) -> CommandModel:
     is_driver = settings.protocol == "dakota"
     if settings.gradient and (not is_driver or settings.outputs):
@@ -139,7 +147,7 @@ def build_command(
         outputs = {"g": _output(OutputSettings())}
     results = {output.file for output in outputs.values()} | ({dakota.RESULTS} if is_driver else set())
     results |= set(settings.log.files)
-    deck = build_deck(settings, names, results)
+    deck = build_deck(settings, names, results, histories)
     try:
         deck.fill(median)
     except TemplateError as error:

@@ -26,7 +26,7 @@ def find_ancestors(variables: Sequence[Variable]) -> dict[str, set[str]]:
             (each.marginal.reads if isinstance(each.marginal, Conditional) else each.reads) & varying
         )
         for each in variables
-        if isinstance(each.marginal, Conditional) or each.is_derived
+        if isinstance(each.marginal, Conditional) or each.is_derived or each.process
     }
     ancestors: dict[str, set[str]] = {}
     for name in in_order(parents, "parameters", "Give one of them numbers as parameters."):
@@ -93,6 +93,11 @@ def impossible_input(
             cause, key = str(error).split(". ")[0].rstrip(".") + ".", error.key
         found = " and ".join(
             f"{key} is {values[key]:.4g}" for key in ([key] if key in law.rules else law.rules)
+        )
+    elif variable.process:
+        found, cause = (
+            "the process has no value",
+            "Its spectrum is negative, or it or the envelope is not finite.",
         )
     else:
         found, cause = "the formula gives no finite number", "No model can be given that."

@@ -20,19 +20,35 @@ class RandomField:
     kind: str = "exponential"
     variance: float = 1.0  # the least share of any point's variance that the kept terms hold
 
+    def correlations(self) -> Array:
+        from scipy.spatial.distance import cdist
+
+        scaled = np.array(self.points) / self.lengths
+        distances = cdist(scaled, scaled, "sqeuclidean" if self.kind == "gaussian" else "euclidean")
+        return np.exp(-distances, out=distances)
+
+
+@dataclass(frozen=True)
+class Stationary:
+    """A field at evenly spaced times."""
+
+    lags: tuple[float, ...]  # the correlation at each
+    variance: float = 1.0
+
+    def correlations(self) -> Array:
+        steps = np.arange(len(self.lags))
+        return np.array(self.lags)[np.abs(steps[:, None] - steps)]
+
 
 class Expansion:
     """Build one with `expand`."""
 
-    def __init__(self, field: RandomField) -> None:
+    def __init__(self, field: RandomField | Stationary) -> None:
         from scipy.linalg import eigh
-        from scipy.spatial.distance import cdist
         from threadpoolctl import threadpool_limits
 
-        scaled = np.array(field.points) / field.lengths
-        distances = cdist(scaled, scaled, "sqeuclidean" if field.kind == "gaussian" else "euclidean")
         with threadpool_limits(1, user_api="blas"):  # the same bits on any number of cores
-            variances, shapes = eigh(np.exp(-distances, out=distances), overwrite_a=True, driver="evd")
+            variances, shapes = eigh(field.correlations(), overwrite_a=True, driver="evd")
             variances, shapes = np.maximum(variances[::-1], 0), shapes[:, ::-1]
             _settle(variances, shapes)
         held = np.cumsum(shapes**2 * variances, axis=1)
@@ -63,7 +79,7 @@ class Expansion:
 
 
 @lru_cache(maxsize=4)
-def expand(field: RandomField) -> Expansion:
+def expand(field: RandomField | Stationary) -> Expansion:
     return Expansion(field)
 
 

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -96,11 +96,12 @@ class Field:
     line: int
     value: range | Expression  # the columns of an input, or a formula
     format: NumberFormat
+    separator: str = " "  # between the values of a vector
 
     def fill(self, point: Array) -> str:
         values = point[self.value] if isinstance(self.value, range) else self.value(point[None])
         try:
-            return " ".join(self.format(float(value)) for value in values)
+            return self.separator.join(self.format(float(value)) for value in values)
         except ValueError as error:
             raise TemplateError(f"line {self.line}: Can't fill {self.text}: {error}.") from None
 
@@ -139,7 +140,10 @@ class Template:
         )
 
 
-def parse_template(data: bytes, names: Sequence[str], longest_number: int = 0) -> Template:
+def parse_template(
+    data: bytes, names: Sequence[str], longest_number: int = 0, histories: Collection[str] = ()
+) -> Template:
+    """One of the `histories` that stands alone on its line gets a line for each value."""
     encoding, handler = _codec(data)
     text = data.decode(encoding, handler)
     columns = _columns(names)
@@ -163,10 +167,20 @@ def parse_template(data: bytes, names: Sequence[str], longest_number: int = 0) -
         source, style = _split_field(decode_text(content.encode("utf-8", "surrogateescape")), line)
         value = columns.get(name_key(source)) or _formula(source, names, line)
         used |= {names[value[0]].partition("[")[0]} if isinstance(value, range) else value.used
+        is_history = isinstance(value, range) and names[value[0]].partition("[")[0] in histories
+        separator = _line_break(text, match) if is_history else " "
         written = "{{" + source + (f":{style}" if style else "") + "}}"
-        parts.append(Field(written, line, value, NumberFormat(style, longest_number)))
+        parts.append(Field(written, line, value, NumberFormat(style, longest_number), separator))
     parts.append(text[end:].encode(encoding, handler))
     return Template(tuple(parts), encoding, frozenset(used))
+
+
+def _line_break(text: str, field: re.Match[str]) -> str:
+    """The file's own, with the field's indent; a space if the field shares its line."""
+    before = text[max(text.rfind(end, 0, field.start()) for end in "\r\n") + 1 : field.start()]
+    if before.strip() or _LINE_END.split(text[field.end() :], 1)[0].strip():
+        return " "
+    return (found[0] if (found := _LINE_END.search(text)) else "\n") + before
 
 
 def _codec(data: bytes) -> tuple[str, str]:
