@@ -66,6 +66,7 @@ class Settings(TypedDict, total=False):
     model_inputs: Sequence[str]
     files: Sequence[str | os.PathLike[str]]
     unwatched: Sequence[str | os.PathLike[str]]
+    histories: bool | Mapping[str, str | Sequence[str]]
 
 
 def analyse(
@@ -165,5 +166,6 @@ def _dotted(key: str) -> str:
         "model_inputs",
         "files",
         "unwatched",
+        "histories",
     )
     return f"limit_state.{key}" if key in of_the_model else key

@@ -1,10 +1,12 @@
 """From a validated config to the inputs and the model. No model call is made here."""
 
 import os
+from dataclasses import replace
 
 from localsus_cli.config.fields import SettingError
 from localsus_cli.config.inputs.build import join_inputs
 from localsus_cli.config.inputs.correlation import CopulaSettings
+from localsus_cli.config.model.histories import find_histories
 from localsus_cli.config.model.keys import CommandSettings, CriteriaKeys
 from localsus_cli.config.model.responses import build_criteria, build_g, given_columns
 from localsus_cli.config.model.section import BenchmarkSettings, ExpressionSettings, ManualSettings
@@ -40,6 +42,14 @@ def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:
 
 def build_signature(config: Config, inputs: Inputs, model: Model | None) -> Signature:
     """Of a model whose runs are paid for. Any other takes all inputs and returns g."""
+    signature = _plain_signature(config, inputs, model)
+    if not isinstance(config.limit_state, CriteriaKeys):
+        return signature
+    with config.locating():
+        return replace(signature, histories=find_histories(config.limit_state.histories, inputs, signature))
+
+
+def _plain_signature(config: Config, inputs: Inputs, model: Model | None) -> Signature:
     names, settings = inputs.names, config.limit_state
     if isinstance(settings, ManualSettings):
         returned = settings.responses or ["g"]

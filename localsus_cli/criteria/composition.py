@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Mask
+from localsus_cli.criteria.dynamics import Dynamics
 from localsus_cli.criteria.system import Outcome, System
 
 
@@ -50,6 +51,7 @@ class Composition:
     reads_points: bool = False  # whether the formula depends on more than the outputs
     named: Mapping[str, int | slice] = field(default_factory=dict)  # where each whole output is
     has_gradients: bool = False
+    dynamics: Dynamics | None = None  # if the outputs may be histories of the loads
 
     @property
     def is_one_number(self) -> bool:
@@ -73,12 +75,13 @@ class Observations:
     outputs: Array  # not finite where a run crashed
     in_place: Mask  # False for a run with other constants, which tells nothing directly of its point
     gradients: Array  # (n, outputs, coordinates), with NaN where unknown; of no outputs if the model has none
+    records: Array  # as the composition's `dynamics` lays them out; no columns without that
 
     @classmethod
     def in_question(cls, points: Array, values: Array, coordinates: Array, outputs: Array) -> Self:
         """Of runs without gradients that this question has asked for."""
-        count = len(values)
-        return cls(points, values, coordinates, outputs, np.ones(count, dtype=bool), np.empty((count, 0, 0)))
+        in_place, nothing = np.ones(len(values), dtype=bool), np.empty((len(values), 0))
+        return cls(points, values, coordinates, outputs, in_place, np.empty((len(values), 0, 0)), nothing)
 
     def __len__(self) -> int:
         return len(self.values)

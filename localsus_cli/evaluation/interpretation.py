@@ -1,7 +1,7 @@
 """What one question makes of a model's runs: where they lie, and what a surrogate should learn of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
 from localsus_cli.criteria.definition import Layout, Shapes
+from localsus_cli.evaluation.histories import HistoryReader
 from localsus_cli.evaluation.judging import Alike, group_runs, worst_entries
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
 from localsus_cli.inputs.coordinates import Coordinates
@@ -60,11 +61,13 @@ class Seen:
     shapes: Shapes | None = None  # None until one is sound
     is_ragged: bool = False  # whether a vector's length varies
     read_stdin: bool = False
+    example: Run | None = field(default=None, compare=False)  # the first sound one
 
     def after(self, groups: Sequence[Alike], runs: Sequence[Run]) -> "Seen":
         first = self.shapes if self.shapes is not None or not groups else groups[0].shapes
         is_ragged = self.is_ragged or any(group.shapes != first for group in groups)
-        return Seen(first, is_ragged, self.read_stdin or any(run.read_stdin for run in runs))
+        example = self.example or (runs[groups[0].rows[0]] if groups else None)
+        return Seen(first, is_ragged, self.read_stdin or any(run.read_stdin for run in runs), example)
 
 
 class Interpretation:
@@ -86,6 +89,21 @@ class Interpretation:
 
     @cached_property
     def composition(self) -> Composition:
+        return replace(self._of_outputs(), dynamics=self._histories.dynamics if self._histories else None)
+
+    @cached_property
+    def _histories(self) -> HistoryReader | None:
+        if not self._signature.histories:
+            return None
+        shifts = np.abs(self.earlier_physical - self._medians) > SAME_CONSTANT * np.abs(self._medians)
+        varying = np.setdiff1d(self._given, np.setdiff1d(self._constants, np.flatnonzero(shifts.any(axis=0))))
+        entries = self._entries if self._layout else np.empty(0, np.intp)
+        return HistoryReader(self._inputs, self._signature, varying.tolist(), self._seen.example, entries)
+
+    def _records(self, physical: Array, runs: Sequence[Run]) -> Array:
+        return self._histories.records(physical, runs) if self._histories else physical[:, :0]
+
+    def _of_outputs(self) -> Composition:
         space, layout = space_of(self._coordinates, self._shifts.shape[1]), self._layout
         if layout is None:
             return Composition(space, has_gradients=self._signature.has_gradients)
@@ -147,10 +165,11 @@ class Interpretation:
         return self._layout.margins(rows)
 
     def observe(self, points: Array, values: Array, runs: Sequence[Run]) -> Observations:
-        learned = self._learned(self._inputs.to_physical(points), runs, values)
+        learned = self._learned(physical := self._inputs.to_physical(points), runs, values)
         coordinates = self.composition.space.locate(points)
         observed = Observations.in_question(points, values, coordinates, learned)
-        return replace(observed, gradients=self._gradients(points, runs, np.isfinite(values)))
+        gradients = self._gradients(points, runs, np.isfinite(values))
+        return replace(observed, gradients=gradients, records=self._records(physical, runs))
 
     def _learned(self, physical: Array, runs: Sequence[Run], values: Array) -> Array:
         if self._layout is None:
@@ -228,7 +247,8 @@ class Interpretation:
         points = np.nan_to_num(points, posinf=0.0, neginf=0.0)
         gradients = self._gradients(points, self._earlier, usable & np.isfinite(values))
         learned = self._learned(physical, self._earlier, values)
-        return Observations(points, values, coordinates, learned, in_place, gradients).take(usable)
+        records = self._records(physical, self._earlier)
+        return Observations(points, values, coordinates, learned, in_place, gradients, records).take(usable)
 
 
 def _outputs_are_margins(layout: Layout, inputs: int) -> bool:

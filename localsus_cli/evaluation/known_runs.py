@@ -139,7 +139,9 @@ class KnownRuns:
             keys = point_keys(physical_rows(runs, self._signature.names)[:, columns])
             self._earlier, self._interpretation = list(dict(zip(keys, runs, strict=True)).values()), None
             physical = self.interpretation.earlier_physical
-            self._see(self._seen.after(list(group_runs(self._signature, physical, self._earlier)), ()))
+            self._see(
+                self._seen.after(list(group_runs(self._signature, physical, self._earlier)), self._earlier)
+            )
         if not self._earlier:
             return no_observations(self._inputs.dimension)
         observations = self.interpretation.earlier_runs(self._stand_in)

@@ -42,6 +42,12 @@ class Run:
 
 
 @dataclass(frozen=True)
+class HistoryNames:
+    loads: tuple[str, ...]  # inputs, with one number of steps
+    outputs: tuple[str, ...] = ()  # without any, all that have as many entries
+
+
+@dataclass(frozen=True)
 class Signature:
     """What a model takes and returns, and the criteria that make g of it."""
 
@@ -51,6 +57,7 @@ class Signature:
     given: tuple[int, ...]  # the columns that the model gets
     shown: tuple[int, ...] | None = None  # those of them that a deck's templates use
     has_gradients: bool = False
+    histories: HistoryNames | None = None
 
     @classmethod
     def of(
@@ -81,7 +88,8 @@ class Signature:
 
 
 def refuse_too_many(run: Run) -> None:
-    if (count := sum(map(np.size, run.outputs.values()))) > MAX_OUTPUTS:
+    """A long load leaves room for several histories."""
+    if (count := sum(map(np.size, run.outputs.values()))) > max(MAX_OUTPUTS, 10 * len(run.physical)):
         raise TooManyOutputs(count)
 
 

@@ -19,6 +19,7 @@ from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.inputs.coordinates import Coordinates
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.models.benchmarks import Benchmark
 from localsus_cli.models.contract import Formula
 from localsus_cli.models.processes import available_cpus
 from localsus_cli.reports.repeat import Repeat
@@ -41,7 +42,8 @@ class FormulaJob:
         margins, system = _margins_of(formula)
         function = checked_formula(margins, inputs.to_physical, inputs.names, on_error, system)
         space = space_of(Coordinates(inputs, inputs.basis(range(len(inputs.names)))))
-        return cls(recipe, function, inputs.dimension, Composition(space, system))
+        dynamics = formula.dynamics if isinstance(formula, Benchmark) else None
+        return cls(recipe, function, inputs.dimension, Composition(space, system, dynamics=dynamics))
 
     def __call__(self, repeat: int, send: Send) -> Repeat:
         """`send` takes changes to the repeat's status."""

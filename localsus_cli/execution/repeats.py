@@ -13,6 +13,7 @@ from localsus_cli.config.settings import Config
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.evaluation.failures import explain_crash
 from localsus_cli.evaluation.formula_gate import FormulaGate
+from localsus_cli.insights.histories import failing_history
 from localsus_cli.methods.contract import MethodSettings, ProgressCallback
 from localsus_cli.methods.registry import METHODS, run_method
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
@@ -75,6 +76,7 @@ def run_repeat(
         method_seconds=time.perf_counter() - started - gate.seconds,
         reused=gate.reused,
         notes=(*gate.notes(), *estimate.notes),
+        history=failing_history(estimate, gate),
     )
 
 

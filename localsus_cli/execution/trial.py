@@ -9,10 +9,12 @@ from pathlib import Path
 from localsus_cli.arrays import Array
 from localsus_cli.config.build import build_signature, watch_list
 from localsus_cli.config.settings import Config
+from localsus_cli.criteria.dynamics import Dynamics
 from localsus_cli.evaluation.earlier.reading import own_runs
 from localsus_cli.evaluation.earlier.recheck import contradiction, seems_changed
 from localsus_cli.evaluation.earlier.verification import Placing
 from localsus_cli.evaluation.failures import UNDEFINED_G
+from localsus_cli.evaluation.interpretation import Interpretation, Seen
 from localsus_cli.evaluation.journal.writing import START_AFRESH, Journal
 from localsus_cli.evaluation.runs import Run
 from localsus_cli.execution.folder import changed_model
@@ -20,6 +22,7 @@ from localsus_cli.execution.job import manual_fingerprint
 from localsus_cli.execution.repeats import Recipe
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS
+from localsus_cli.models.benchmarks import Benchmark
 from localsus_cli.models.command.model import CommandModel
 from localsus_cli.models.contract import Evaluation, Formula, Model
 from localsus_cli.models.python.file import PythonModel
@@ -45,8 +48,26 @@ def call_once(model: Formula | Model, point: Array, scratch: Path) -> Evaluation
     return Evaluation(g, time.perf_counter() - start)
 
 
-def expected_calls(config: Config, dimension: int) -> tuple[int, int]:
+def dynamics_of(
+    config: Config, inputs: Inputs, model: Formula | Model | None, trial: Evaluation | None
+) -> Dynamics | None:
+    """Its loads, and the histories that a sound trial run has shown."""
+    if isinstance(model, Benchmark):
+        return model.dynamics
+    signature = build_signature(config, inputs, model if isinstance(model, Model) else None)
+    if not signature.histories:
+        return None
+    seen = Seen()
+    if trial:
+        run = Run.of(signature.names, [], trial.outputs, trial.g, trial.read_stdin)
+        seen = Seen(signature.criteria.shapes_of(run.outputs), read_stdin=bool(run.read_stdin), example=run)
+    return Interpretation(inputs, signature, seen, []).composition.dynamics
+
+
+def expected_calls(config: Config, dimension: int, dynamics: Dynamics | None = None) -> tuple[int, int]:
     """A rough range for all repeats together, to two digits."""
+    if dynamics and not dynamics.obstacle and METHODS[config.method].explores:
+        dimension = 4 * dynamics.parameters  # a learned step costs as much as so many inputs
     probabilities = (config.reference,) * 2 if config.reference else _USUAL_PROBABILITIES
     calls = METHODS[config.method].expected_calls(Recipe.of(config).settings, dimension, probabilities)
     low, high = (int(min(float(f"{count:.2g}"), config.max_calls or 1e18)) for count in calls)

@@ -175,7 +175,8 @@ class InputSummary:
     upper: float | None
     parameters: dict[str, float]
     truncated: bool
-    kind: str = "continuous"  # or discrete, mixed (with an occurrence), conditional, field, process, formula, constant
+    # Or discrete, mixed (with an occurrence), conditional, field, process, formula, constant.
+    kind: str = "continuous"
     unit: str | None = None
     description: str | None = None
     characteristic: float | None = None  # the value

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.inputs.descriptions import InputSummary
 from localsus_cli.insights.design import SearchEvidence
+from localsus_cli.insights.histories import FailingHistory
 from localsus_cli.records import Typed, derived
 
 Source = Literal["evaluated", "predicted", "inferred"]
@@ -89,6 +90,7 @@ class RepeatEvidence(Typed):
     diagnostics: list[Diagnostic]
     failures: Failures | None
     fit_factors: FitFactors | None = None
+    history: FailingHistory | None = None
 
 
 class InputsEvidence(Typed):

@@ -72,7 +72,9 @@ class PlainReader:
 
     def observe(self, runs: Runs) -> Observations:
         coordinates = self.composition.space.locate(runs.points)
-        return Observations.in_question(runs.points, runs.values, coordinates, runs.results)
+        observed = Observations.in_question(runs.points, runs.values, coordinates, runs.results)
+        replay = self.composition.dynamics and self.composition.dynamics.replay
+        return replace(observed, records=replay(runs.points)) if replay else observed
 
     def outcome(self, runs: Runs) -> Outcome:
         return self.composition.outcome(runs.points, runs.results)

@@ -1,14 +1,16 @@
 """Built-in limit states of independent standard normal inputs, with their reference probabilities."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cache
 
 import numpy as np
 from scipy import special
 
 from localsus_cli.arrays import Array
+from localsus_cli.criteria.dynamics import Dynamics
 from localsus_cli.errors import ConfigError
 from localsus_cli.text import name_hint, quoted
 
@@ -53,15 +55,20 @@ def principal_basis() -> Array:
 
 
 def final_displacement(points: Array, basis: Array, hysteresis_rate: float) -> Array:
-    """u(8 s) from rest, under the load `basis @ point` at `LOAD_TIMES`.
-
-    The hysteretic variable follows ż = rate · (u̇ − |u̇| |z|² z / 2 − u̇ |z|³ / 2).
-    """
+    """u(8 s) from rest, under the load `basis @ point` at `LOAD_TIMES`."""
     chunks = np.array_split(points, max(1, math.ceil(len(points) / POINTS_PER_CHUNK)))
     return np.concatenate([integrate(basis @ chunk.T, hysteresis_rate) for chunk in chunks])
 
 
 def integrate(load: Array, hysteresis_rate: float) -> Array:
+    return deque(displacements(load, hysteresis_rate), maxlen=1)[0]
+
+
+def displacements(load: Array, hysteresis_rate: float) -> Iterator[Array]:
+    """At rest, and after each step.
+
+    The hysteretic variable follows ż = rate · (u̇ − |u̇| |z|² z / 2 − u̇ |z|³ / 2).
+    """
     frequency_squared = STIFFNESS / MASS
     damping = 2 * DAMPING_RATIO * math.sqrt(frequency_squared)
     elastic = ELASTIC_SHARE * frequency_squared
@@ -75,13 +82,50 @@ def integrate(load: Array, hysteresis_rate: float) -> Array:
 
     step = DURATION / STEPS
     state = np.zeros((3, load.shape[1]))
+    yield state[0]
     for start, middle, end in zip(load[:-1:2], load[1::2], load[2::2], strict=True):
         first = slope(state, start)
         second = slope(state + step / 2 * first, middle)
         third = slope(state + step / 2 * second, middle)
         fourth = slope(state + step * third, end)
         state = state + step / 6 * (first + 2 * (second + third) + fourth)
-    return state[0]
+        yield state[0]
+
+
+@dataclass(frozen=True)
+class Oscillator:
+    """It fails if it ends beyond the limit, on the negative side."""
+
+    basis: Callable[[], Array]
+    hysteresis_rate: float
+    limit: float
+
+    def __call__(self, points: Array) -> Array:
+        return final_displacement(points, self.basis(), self.hysteresis_rate) + self.limit
+
+    def dynamics(self, dimension: int) -> Dynamics:
+        return Dynamics(
+            steps=STEPS + 1,
+            interval=DURATION / STEPS,
+            loads=("load",),
+            parameters=0,
+            load_sources=np.arange(dimension),
+            drive=self._load,
+            responses=("displacement",),
+            judged=(0,),
+            outputs=self._g,
+            replay=self._records,
+        )
+
+    def _load(self, points: Array) -> Array:
+        return points @ self.basis()[::2].T
+
+    def _g(self, history: Array) -> Array:
+        return history[:, -1:] + self.limit
+
+    def _records(self, points: Array) -> Array:
+        history = displacements(self.basis() @ points.T, self.hysteresis_rate)
+        return np.column_stack([self._load(points), *history])
 
 
 def linear(points: Array) -> Array:
@@ -124,17 +168,9 @@ def four_branch_embedded(points: Array) -> Array:
     return four_branch(hidden_plane(points))
 
 
-def paper_oscillator(points: Array) -> Array:
-    return final_displacement(points, white_noise_basis(), 1.0) + 0.3
-
-
-def principal_oscillator(points: Array) -> Array:
-    return final_displacement(points, principal_basis(), 1.0) + 0.3
-
-
-def hysteretic_oscillator(points: Array) -> Array:
-    rate = 1 / YIELD_DISPLACEMENT
-    return final_displacement(points, white_noise_basis(), rate) + 0.1
+paper_oscillator = Oscillator(white_noise_basis, 1.0, 0.3)
+principal_oscillator = Oscillator(principal_basis, 1.0, 0.3)
+hysteretic_oscillator = Oscillator(white_noise_basis, 1 / YIELD_DISPLACEMENT, 0.1)
 
 
 @dataclass(frozen=True)
@@ -168,6 +204,7 @@ class Benchmark:
     function: Callable[[Array], Array]
     dimension: int
     reference: float
+    dynamics: Dynamics | None = field(default=None, compare=False)
 
     def __call__(self, points: Array) -> Array:
         return self.function(points)
@@ -183,4 +220,5 @@ def make_benchmark(name: str, dimension: int | None = None) -> Benchmark:
         raise ConfigError(f"'{name}' always has {spec.dimension} inputs. Leave out the dimension.")
     if spec.lowest_dimension is not None and dimension < spec.lowest_dimension:
         raise ConfigError(f"'{name}' needs a dimension of {spec.lowest_dimension} or more.")
-    return Benchmark(spec.function, dimension, spec.reference)
+    dynamics = spec.function.dynamics(dimension) if isinstance(spec.function, Oscillator) else None
+    return Benchmark(spec.function, dimension, spec.reference, dynamics)

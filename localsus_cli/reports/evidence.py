@@ -86,6 +86,10 @@ def _field_ranges(point: Array, inputs: "Inputs") -> dict[str, list[float]]:
         if variable.field:
             scores = expand(variable.field).at_points(normals[:, inputs.groups[variable.name]])
             ranges[variable.name] = [float(scores.min()), float(scores.max())]
+        elif variable.process:
+            values = inputs.to_physical(point)[inputs.spans[variable.name]]
+            std = next(each.std for each in inputs.describe() if each.name == variable.name) or 1.0
+            ranges[variable.name] = [float(values.min()) / std, float(values.max()) / std]
     return ranges
 
 
@@ -102,7 +106,9 @@ def describe_inputs(inputs: "Inputs") -> InputsEvidence:
         random_names=inputs.random_names,
         correlated=not inputs.dependence.is_independent,
         parent_stds=listed(inputs.score_stds),
-        fields={each.name: inputs.groups[each.name] for each in inputs.variables if each.field},
+        fields={
+            each.name: inputs.groups[each.name] for each in inputs.variables if each.field or each.process
+        },
         fingerprint=inputs.fingerprint(),
         variables=inputs.describe(),
     )
@@ -121,6 +127,7 @@ def examine(repeat: Repeat, inputs: "Inputs") -> RepeatEvidence:
         diagnostics=_beyond_data(failures, inputs) if failures else [],
         failures=_examine_failures(failures, estimate, inputs) if failures else None,
         fit_factors=measure_fit_error(estimate, inputs),
+        history=repeat.history,
     )
 
 

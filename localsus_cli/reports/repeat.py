@@ -7,6 +7,7 @@ import numpy as np
 
 from localsus_cli.insights.figures import Z95, finite, reliability_index
 from localsus_cli.insights.findings import Entry, Level, RepeatCriterion, RepeatReport, SurrogateScore
+from localsus_cli.insights.histories import FailingHistory
 from localsus_cli.methods.contract import CriterionEstimate, Estimate, Predictions
 
 EXAMINED_REPEATS = 10  # insights come from the samples of the first repeats only
@@ -26,6 +27,7 @@ class Repeat:
     reused: int = 0  # runs taken over from other questions
     notes: tuple[str, ...] = ()
     busy_share: float | None = None  # of the time of the workers that all repeats shared
+    history: FailingHistory | None = None
 
     def without_samples(self) -> "Repeat":
         """All that a report needs of a repeat beyond the first `EXAMINED_REPEATS`."""

@@ -4,9 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+import numpy as np
+
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition, Observations, no_observations
 from localsus_cli.criteria.system import Outcome
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.surrogates.learner import TrackRecord
 
 
@@ -69,6 +72,7 @@ class Trainer(ABC, Generic[P]):
         self.runs = no_observations(dimension)
         self.surrogate: P | None = None  # None until g can be told to vary
         self.record = TrackRecord()
+        self.refusal: Diagnostic | None = None  # why it has given up, so that another kind must take over
 
     @property
     def points(self) -> Array:
@@ -86,6 +90,19 @@ class Trainer(ABC, Generic[P]):
     @property
     @abstractmethod
     def needs(self) -> Needs: ...
+
+    @property
+    def is_improving(self) -> bool:
+        """False once it can tell that more runs of the same kind would teach it nothing."""
+        return True
+
+    def stretched(self, design: Array) -> Array:
+        """A first design, moved to where this trainer learns most."""
+        return design
+
+    def probes(self, generator: np.random.Generator, count: int, reach: float) -> Array | None:
+        """Up to `count` points that would test it, if it knows better ones than those beyond far planes."""
+        return None
 
     @abstractmethod
     def add(self, runs: Observations, typical: bool, far: bool = False) -> None:

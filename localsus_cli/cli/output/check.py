@@ -18,11 +18,18 @@ from localsus_cli.config.load import load_config
 from localsus_cli.config.model.responses import order_warnings
 from localsus_cli.config.settings import Config
 from localsus_cli.criteria.definition import Criteria
+from localsus_cli.criteria.dynamics import Dynamics
 from localsus_cli.errors import ModelError
 from localsus_cli.evaluation.earlier.reading import NOT_FOR_FORMULAS, gather
 from localsus_cli.evaluation.earlier.source import RunSource
 from localsus_cli.evaluation.earlier.verification import ROWS_CHECKED, Placing
-from localsus_cli.execution.trial import FolderComparison, call_once, compare_with_folder, expected_calls
+from localsus_cli.execution.trial import (
+    FolderComparison,
+    call_once,
+    compare_with_folder,
+    dynamics_of,
+    expected_calls,
+)
 from localsus_cli.inputs.descriptions import InputSummary, ProcessSummary
 from localsus_cli.inputs.joint import Inputs
 from localsus_cli.methods.registry import METHODS
@@ -269,7 +276,7 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
     if model is None:
         section("Model", "manual: no call is made. 'localsus run' writes the points to pending.csv.")
         _show_comparison(config, compare_with_folder(config, inputs, None, {}))
-        _show_cost(config, inputs, None)
+        _show_cost(config, inputs, None, dynamics_of(config, inputs, None, None))
         return
     point = inputs.to_physical(np.zeros(inputs.dimension))
     if isinstance(model, CommandModel):
@@ -282,7 +289,9 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
         raise ModelError(f"The model failed at the median point.\n{evaluation.error}{place}")
     if isinstance(model, Model):
         _show_comparison(config, compare_with_folder(config, inputs, model, evaluation.files))
-    _show_cost(config, inputs, evaluation.seconds if isinstance(model, Model) else None)
+    if dynamics := dynamics_of(config, inputs, model, evaluation):
+        _show_histories(dynamics)
+    _show_cost(config, inputs, evaluation.seconds if isinstance(model, Model) else None, dynamics)
     if unused := _unused_inputs(model, inputs, evaluation):
         reader = "the model" if getattr(model, "given", None) else "a template"
         warn(f"Neither {reader} nor g uses {', '.join(unused)}. Is a field or a term missing?")
@@ -327,8 +336,18 @@ def _excerpt(template: Template, filled: bytes) -> str:
     return "\n".join(shown + [f"and {counted(rest, 'other line')}"] * bool(rest))
 
 
-def _show_cost(config: Config, inputs: Inputs, seconds: float | None) -> None:
-    low, high = expected_calls(config, inputs.dimension)
+def _show_histories(dynamics: Dynamics) -> None:
+    driven = (
+        f"{', '.join(dynamics.responses)}, driven by {', '.join(dynamics.loads)} in {dynamics.steps:,} steps."
+    )
+    if dynamics.obstacle:
+        warn(f"The model's step in time can't be learned, because {dynamics.obstacle}.")
+    else:
+        section("Histories", driven, "method: local learns the step from one instant to the next.")
+
+
+def _show_cost(config: Config, inputs: Inputs, seconds: float | None, dynamics: Dynamics | None) -> None:
+    low, high = expected_calls(config, inputs.dimension, dynamics)
     calls = f"about {low:,}" if low == high else f"{low:,} to {high:,}"
     if METHODS[config.method].explores and low != high:
         calls = f"about {low:,} if g is smooth, up to {high:,} if it is hard"

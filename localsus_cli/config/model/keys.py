@@ -33,6 +33,7 @@ from localsus_cli.config.fields import (
     Texts,
     base_folder,
     spelled,
+    to_boolean,
     to_path,
     to_text,
 )
@@ -81,7 +82,19 @@ class SystemKey(Section):
     def _without_idle_keys(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
         """A report lists these only where they mean something."""
         idle: dict[str, object] = {"system": "any", "model_inputs": None, "files": [], "unwatched": []}
+        idle["histories"] = None
         return {key: value for key, value in dump(self).items() if key not in idle or value != idle[key]}
+
+
+class HistorySettings(Section):
+    load: Texts = Field(default_factory=list)
+    """The vector inputs that hold a load at each step. Default: the processes."""
+    outputs: Texts = Field(default_factory=list)
+    """The outputs that the load drives. Default: all that have as many entries."""
+
+
+def _read_histories(value: object) -> object:
+    return value if value is None or isinstance(value, Mapping | HistorySettings) else to_boolean(value)
 
 
 class CriteriaKeys(SystemKey):
@@ -97,6 +110,8 @@ class CriteriaKeys(SystemKey):
     """Files and folders that the model reads. Once one has changed, its earlier runs are not trusted."""
     unwatched: Paths = Field(default_factory=list)
     """Files and folders that the model opens or names, and whose changes don't alter its results."""
+    histories: Annotated[HistorySettings | bool | None, BeforeValidator(_read_histories)] = None
+    """Which outputs are histories that a load drives, step by step. With false, none is taken for one."""
 
 
 def _within_run(name: str) -> str:

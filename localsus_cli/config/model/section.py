@@ -1,6 +1,7 @@
 """The `limit_state:` section, whose one leading key says which kind of model it describes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, ValidationInfo, field_validator
@@ -39,6 +40,8 @@ class BenchmarkSettings(Section):
     dimension: Annotated[Integer, Field(ge=1, le=MAX_DIMENSION)] | None = Field(None, validate_default=True)
     """The number of inputs. Each benchmark has a default."""
 
+    histories: Boolean | None = Field(None, exclude_if=lambda value: value is None)
+    """With false, an oscillator gives g alone, and not its load and its history."""
     on_error: ClassVar[OnError] = "abort"
 
     @field_validator("dimension")
@@ -50,7 +53,8 @@ class BenchmarkSettings(Section):
             raise ValueError(str(error)) from None
 
     def build(self) -> Benchmark:
-        return make_benchmark(self.benchmark, self.dimension)
+        benchmark = make_benchmark(self.benchmark, self.dimension)
+        return replace(benchmark, dynamics=None) if self.histories is False else benchmark
 
 
 class ExpressionSettings(SystemKey):

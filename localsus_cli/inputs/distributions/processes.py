@@ -125,7 +125,7 @@ class Process:
 
     @property
     def times(self) -> Array:
-        return self.step * np.arange(self.steps)
+        return np.arange(self.steps, dtype=np.float64) * self.step
 
     @property
     def spreads(self) -> Array:
@@ -141,7 +141,7 @@ class Process:
     def _band_edges(self, period: int) -> Array:
         width = 2 * math.pi / (period * self.step)
         bands = math.ceil(self.cutoff / width * (1 - 1e-12))
-        return np.minimum(width * np.arange(bands + 1, dtype=float), self.cutoff)
+        return np.append(np.linspace(0, width * (bands - 1), bands), self.cutoff)
 
     def powers(self, x: Array, period: int) -> Array:
         """The variance in each band up to the cutoff. A spectrum that is negative gives NaN."""

@@ -122,7 +122,7 @@ class Explorer:
         ) > 0:
             space = study.gate.composition.space
             design = selection.first_design(self.generator, count, self.plan.dimension, space)
-            study.evaluate(design, "design", typical=False)
+            study.evaluate(study.learner.stretched(design), "design", typical=False)
 
     def _part_ways(self) -> None:
         """Runs taken over came from this same stream. A correction must be independent of them."""
@@ -157,6 +157,10 @@ class Explorer:
         """Run the levels on the surrogate as it now stands."""
         study = self.study
         size = self.plan.size
+        if refusal := study.fall_back():
+            self.progress(Progress(stage, warning=refusal.text))
+            self.faults.diagnostics.append(refusal)
+            self._doubts.clear()
         self._fit_plan()
         if self.plan.size > size:
             self.design(self.plan.first_design)
@@ -213,7 +217,7 @@ class Explorer:
         if not self.study.saw_failure:
             tried = len(self.study.learner.record.rows) >= TUNING.fruitless_calls
             return not (tried and self.probability < probes.RAREST_PROBED)
-        return not self.plan.is_settled(self.doubt, self.study.calls)
+        return self.study.learner.is_improving and not self.plan.is_settled(self.doubt, self.study.calls)
 
     def descend(self) -> bool:
         """Stage 1: refine until a correction is the cheaper way on. Tells whether that took any call."""
@@ -297,6 +301,11 @@ def scout(explorer: Explorer) -> None:
 def _choose(explorer: Explorer, is_first: bool) -> Array:
     study, plan, affordable = explorer.study, explorer.plan, explorer.calls_left // 2
     count = plan.probes
+    reach = probes.reach_for(explorer.probability)
+    if (own := study.learner.probes(explorer.generator, count, reach)) is not None:
+        if affordable < min(len(own), plan.fewest_probes):
+            explorer.caveats.append(messages.UNPROBED)
+        return own[:affordable]
     if study.taken_over or not is_first:
         owed = probes.owed_probes(
             explorer.generator, explorer.pool, study, count, study.most_credit if is_first else 1

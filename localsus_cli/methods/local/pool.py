@@ -115,12 +115,13 @@ class Sampler:
         cov = self.plan.target_cov * (0.4 if basis is None else 0.25)
         most = math.ceil(TUNING.most_replicates * self.plan.effort)
         kept = max(round(TUNING.kept_points / self.plan.effort), 500)
+        # A long process has thousands of terms, which would fill the memory.
+        kept = min(kept, max(TUNING.kept_values // self.plan.dimension, 100))
+        samples = min(TUNING.subset_samples, TUNING.level_values // self.plan.dimension)
         pools: list[Pool] = []
         while True:
             if basis is None:
-                pool = self.from_subsets(
-                    surrogate, max(TUNING.subset_samples, self.settings.samples_per_level)
-                )
+                pool = self.from_subsets(surrogate, max(samples, self.settings.samples_per_level))
             else:
                 pool = self.from_mixture(surrogate, guide, basis, TUNING.mixture_samples)
             pools.append(self.thinned(pool, kept))

@@ -8,10 +8,12 @@ from scipy import special
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations, Space
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.methods.contract import Gate, Inheritance, Runs
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.surrogates.dynamics.trainer import StepTrainer
 from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.subspace import Subspace, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
@@ -86,6 +88,7 @@ class Study:
         self.taken_over = 0  # runs that came from elsewhere, or out of turn
         self._late: list[tuple[str, Runs]] = []  # overtaken runs that have come in, and are yet to be learned
         self.late_surprises = np.empty((0, gate.dimension))
+        self.refusal: Diagnostic | None = None  # why the model's step in time is not learned
         self._begin()
 
     def _begin(self) -> None:
@@ -93,7 +96,8 @@ class Study:
         self._whole = composition = self.gate.composition
         self.subspace = self.subspace if composition.has_gradients else None
         composition = self.subspace.composition(composition) if self.subspace else composition
-        self.learner: Trainer[Predictor] = SystemLearner(composition, self.gate.dimension)
+        kind = StepTrainer if composition.dynamics and not self.refusal else SystemLearner
+        self.learner: Trainer[Predictor] = kind(composition, self.gate.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
         self.unfollowed = earlier.runs.points[:0]  # failures that were taken over, and came as a surprise
         self.most_credit = most_credit(earlier, self.model_space)
@@ -195,6 +199,13 @@ class Study:
         """Learn whatever an earlier start paid for and this one has passed by."""
         if len(runs := self.gate.adopt()):
             self._take_in(self._keep(runs))
+
+    def fall_back(self) -> Diagnostic | None:
+        """If the trainer has given up, hand its runs to Gaussian processes, and say why."""
+        if refusal := self.learner.refusal:
+            self.refusal = refusal
+            self.relearn()
+        return refusal
 
     def _take_in(self, runs: Observations) -> None:
         """Runs come in the order in which a fresh start would meet them: the far ones last."""

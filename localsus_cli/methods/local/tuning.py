@@ -28,6 +28,8 @@ class Tuning:
     mixture_samples: int = 12_000  # of a replicate; two then usually meet the default target_cov
     subset_samples: int = 4000  # per level of a replicate; fewer leave too few families
     kept_points: int = 3000  # of a replicate, which bounds the memory
+    kept_values: int = 3_000_000  # of a replicate, in very many dimensions
+    level_values: int = 8_000_000  # the same for one level of it
     most_replicates: int = 25  # at the default target_cov; it bounds the method's own time
     points_per_check: int = 6  # so that the pool's own noise adds little to a correction's
 
