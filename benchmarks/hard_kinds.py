@@ -37,14 +37,19 @@ def by_importance(g: Callable[[Array], Array], dimension: int, samples: int = 10
     return float(np.mean([(g(centre + each) <= 0) * np.exp(-(each + centre / 2) @ centre) for each in steps]))
 
 
-def hidden_mode(seed: int, dimension: int = 50) -> Case:
-    """Half of P_F lies in a plane so steep that it shows only just before it fails."""
-    directions = rotation(seed, dimension, 2)
+def hidden_mode(seed: int, dimension: int = 50, curvature: float = 0.0) -> Case:
+    """About half of P_F lies in a mode so steep that it shows only just before it fails."""
+    directions = rotation(seed, dimension, 3)
 
     def model(x: Array) -> Array:
-        return ((3.3 - x @ directions) * [1, 30]).min(axis=1)
+        known, hidden, across = (x @ directions).T
+        return np.minimum(3.3 - known, 30 * (3.3 + curvature * (across**2 - 1) - hidden))
 
-    return Case(model, {"inputs": normals(dimension)}, 1 - tail(-3.3) ** 2)
+    return Case(
+        model,
+        {"inputs": normals(dimension)},
+        1 - tail(-3.3) * (WEIGHTS @ tail(-3.3 - curvature * (NODES**2 - 1))),
+    )
 
 
 def levelling_off(seed: int) -> Case:
@@ -60,11 +65,11 @@ def levelling_off(seed: int) -> Case:
 
 
 @cache
-def rough_field(gradient: bool) -> Case:
-    """The temperature of a heated wall whose log conductivity is a Brownian path of 100 terms."""
-    places, orders = (np.arange(200) + 0.5) / 200, np.arange(100) + 0.5
-    shapes = 1.2 * math.sqrt(2) * np.sin(math.pi * np.outer(orders, places)) / (math.pi * orders[:, None])
-    shapes *= orders[:, None] ** 0.35
+def rough_field(gradient: bool, length: float = 0.1) -> Case:
+    """The temperature of a heated wall whose log conductivity has 100 terms of an exponential covariance."""
+    places, orders = (np.arange(200) + 0.5) / 200, np.arange(100)
+    variances = 2 * length / (1 + (math.pi * length * orders) ** 2) * np.where(orders, 2, 1)
+    shapes = 0.5 * np.sqrt(variances)[:, None] * np.cos(math.pi * np.outer(orders, places))
 
     def temperature(x: Array) -> tuple[Array, Array]:
         parts = np.exp(-x @ shapes) * places / len(places)
@@ -72,9 +77,9 @@ def rough_field(gradient: bool) -> Case:
 
     def model(x: Array) -> Any:
         value, slopes = temperature(x)
-        return (12 - value, -slopes) if gradient else 12 - value
+        return (1.25 - value, -slopes) if gradient else 1.25 - value
 
-    reference = by_importance(lambda x: 12 - temperature(x)[0], 100)
+    reference = by_importance(lambda x: 1.25 - temperature(x)[0], 100)
     return Case(model, {"inputs": normals(100), "gradient": gradient}, reference)
 
 
@@ -177,6 +182,7 @@ def _fixed(make: Callable[..., Case], *arguments: Any, **keys: Any) -> Callable[
 
 HARD_KINDS: dict[str, Callable[[int], Case]] = {
     "hidden-50": hidden_mode,
+    "hidden-curved-50": partial(hidden_mode, curvature=0.1),
     "hidden-10": partial(hidden_mode, dimension=10),
     "levelling-off-40": levelling_off,
     "rough-field-gradients": _fixed(rough_field, True),

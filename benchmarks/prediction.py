@@ -11,9 +11,8 @@ from torch import Tensor
 
 from localsus_cli.models.benchmarks import nonlinear
 from localsus_cli.surrogates.fitting import maximise_likelihood
-from localsus_cli.surrogates.kriging import LocalKriging
+from localsus_cli.surrogates.kriging import LocalKriging, nearest_neighbours
 from localsus_cli.surrogates.learner import Learner
-from localsus_cli.surrogates.neighbours import nearest_neighbours
 from localsus_cli.surrogates.threads import single_thread
 
 NEIGHBOURS = 47  # the paper's size for five inputs

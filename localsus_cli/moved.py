@@ -150,6 +150,7 @@ MOVED = {
     "surrogates.fitting": "surrogates.gradients",
     "surrogates.warp": "surrogates.warping",
     "methods.published.quadratic": "surrogates.quadratic",
+    "surrogates.kriging": "surrogates.neighbours",
     "surrogates.learner": "surrogates.record surrogates.regions",
     "surrogates.output_models": "surrogates.shared",
     "surrogates.process": "surrogates.surrogate",

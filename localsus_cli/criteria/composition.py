@@ -29,6 +29,7 @@ class Space:
     physical: PhysicalTrend | None = None
     landmarks: tuple[tuple[int, float], ...] = ()  # values along a dimension that a design must visit
     shifted: int = 0  # further coordinates, zero at every point: constants that earlier runs had otherwise
+    alike: tuple[int, ...] = ()  # coordinates of one distribution, whose order may not matter to the model
 
     @classmethod
     def plain(cls, dimension: int) -> Self:

@@ -51,6 +51,7 @@ def space_of(coordinates: Coordinates, shifted: int = 0) -> Space:
         trend if len(coordinates.trend_columns) else None,
         tuple(coordinates.landmarks),
         shifted,
+        coordinates.alike,
     )
 
 

@@ -122,6 +122,12 @@ class Coordinates:
             if each.name in names and each.is_random and each.spreads is None
             for mark in _landmarks(inputs, each.name)
         ]
+        by_law: dict[object, list[int]] = {}
+        for part, span in zip(self._parts, self._slices, strict=True):
+            if isinstance(part.variable.marginal, Marginal) and not part.variable.field:
+                by_law.setdefault(part.variable.marginal, []).extend(range(span.start, span.stop))
+        groups: list[list[int]] = [[], *by_law.values()]
+        self.alike = tuple(sorted(groups, key=len)[-1])  # the most that share a distribution
         shared: dict[object, Array | None] = {}
         self._trends: list[tuple[slice, Array]] = []
         for part, span in zip(self._parts, self._slices, strict=True):

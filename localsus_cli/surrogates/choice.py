@@ -26,7 +26,6 @@ LINEAR_COMPONENTS = 6
 FIT_POINTS = 400  # a fit costs the cube of this
 SETTLED_SIZE = 150  # beyond it a fresh start seldom beats the last optimum
 GOOD_ENOUGH = 0.04  # of the values' spread; a projection takes seconds, and gains little on such a fit
-MANY_INPUTS = 30
 TRIAL_ITERATIONS = 20
 ITERATIONS = 60
 MOST_COLUMNS = 6
@@ -72,12 +71,11 @@ class FitData:
     def climb(self, start: Start, iterations: int = ITERATIONS) -> Hyperparameters:
         return self.posterior.climb(*start, iterations)
 
-    def as_power_law(self) -> Hyperparameters | None:
-        """A fit to the logarithm of the values, which a climb from a straight warp seldom reaches."""
+    def round_pole(self) -> "FitData | None":
+        """For a fit to the logarithm of the values, which a climb from a straight warp seldom reaches."""
         posterior = self.posterior
         pole = find_pole(posterior.points, posterior.values) if posterior.warps else None
-        start = POWER_LAW_START, np.zeros(self.points.shape[1])
-        return replace(posterior, pole=pole).climb(*start, ITERATIONS) if pole else None
+        return replace(self, posterior=replace(posterior, pole=pole)) if pole else None
 
     def merit(self, fit: Hyperparameters) -> float:
         """The log posterior, less what a projection's many parameters would gain by fitting noise."""
@@ -120,6 +118,7 @@ class KernelChoice:
         self.is_shared = is_shared  # by outputs for which one warp or projection would not do
         self.axes: Hyperparameters | None = None
         self.projection: Hyperparameters | None = None
+        self.merit = -math.inf  # of the latest fit, as if it had seen every point
         self.unit = 0.0  # a typical size of g, from the first fit: later designs crowd round g = 0
 
     def refit(self, points: Array, values: Array, surprised: bool) -> Hyperparameters:
@@ -144,14 +143,18 @@ class KernelChoice:
         if not starts or surprised or count < SETTLED_SIZE:
             starts.append((START, np.zeros(dimension)))
         # With about a point per input, length scales can explain anything, and lead away from a plain answer.
-        if dimension >= MANY_INPUTS and dimension < count < 2 * dimension:
+        if dimension < count < 2 * dimension:
             starts.append((PLANE_START, np.zeros(dimension)))
         self.axes = max(map(data.climb, starts), key=data.merit)
-        best = max(filter(None, [self.axes, data.as_power_law()]), key=data.merit)
-        if not projects or (self.projection is None and data.left_out_error(best) < GOOD_ENOUGH):
-            return best
-        self.projection = self.pursue(data, self.axes)
-        return max(best, self.projection, key=data.merit)
+        best = self.axes
+        if logarithmic := data.round_pole():
+            fit = logarithmic.climb((POWER_LAW_START, np.zeros(dimension)))
+            best, data = (fit, logarithmic) if data.merit(fit) > data.merit(best) else (best, data)
+        if projects and (self.projection or data.left_out_error(best) >= GOOD_ENOUGH):
+            self.projection = self.pursue(data, best)
+            best = max(best, self.projection, key=data.merit)
+        self.merit = data.merit(best) * count / len(seen)
+        return best
 
     def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
         """Columns come one at a time and must earn their place: many at once fit noise and get stuck."""

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from localsus_cli.criteria.composition import PhysicalTrend
-from localsus_cli.surrogates.neighbours import squared_distances
+from localsus_cli.surrogates.kriging import squared_distances
 
 _STEP = 1e-2  # for the slopes of physical values
 _STRAIGHT_UP_TO = 8.0  # spreads; products of heavier tails would swamp the covariance's digits

@@ -6,15 +6,19 @@ from typing import Protocol
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from localsus_cli.arrays import Array, Mask
+from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import PhysicalTrend
+from localsus_cli.surrogates.branches import Branch, Envelope, is_refit_due, likeliest
 from localsus_cli.surrogates.choice import KernelChoice
 from localsus_cli.surrogates.hyperparameters import Hyperparameters
 from localsus_cli.surrogates.process import Surrogate
 
-REFIT_GROWTH = 1.25
 SURPRISE = 5.0  # standard deviations; an error this large brings a refit forward
-SURPRISED_REFIT_GROWTH = 1.08
+MISFIT = 3.0  # standard deviations
+FEWEST_OF_BRANCH = 4  # runs, without which it can't be fitted
+MOST_BRANCHES = 4
+SPLIT_ROUNDS = 3  # after a surprise, in which the runs that share it must turn up
+SPLIT_EVIDENCE = 5.0  # in log posterior
 STAND_IN_GAP = 100.0  # values this many times beyond all others mark diverged runs
 
 
@@ -22,11 +26,6 @@ class Recorded(Protocol):
     def predict(self, points: Array) -> tuple[Array, Array]: ...
 
     def unwarp(self, warped: Array) -> Array: ...
-
-
-def widening_for(errors: Array) -> float:
-    """The factor, one at least, that would put four in five standardised errors inside their 80% band."""
-    return max(1.0, float(np.quantile(errors, 0.8, method="lower")) / 1.28) if len(errors) else 1.0
 
 
 @dataclass(frozen=True)
@@ -84,8 +83,19 @@ def varies(values: Array) -> Mask:
     return np.ptp(values, axis=0) > 1e-12 * np.abs(values).max(axis=0)
 
 
-def is_refit_due(size: int, fitted_size: int, surprised: bool) -> bool:
-    return size >= (SURPRISED_REFIT_GROWTH if surprised else REFIT_GROWTH) * fitted_size
+def _can_be_fitted(values: Array) -> bool:
+    return len(values) >= FEWEST_OF_BRANCH and bool(varies(values))
+
+
+@dataclass
+class Suspicion:
+    """A branch as it was before a surprise, which may have come from another."""
+
+    index: int
+    unaware: Branch
+    size: int  # of the design then
+    side: int
+    rounds_left: int = SPLIT_ROUNDS
 
 
 class Learner:
@@ -95,25 +105,23 @@ class Learner:
         self.is_g = is_g
         self.points = np.empty((0, dimension))
         self.values = np.empty(0)
-        self.surrogate: Surrogate | None = None  # None until the values vary
-        self.record = TrackRecord()
-        self._choice = KernelChoice(physical)
-        self._unwidened_errors = np.empty(0)
-        self._fitted_size = 0
-        self._surprised = False  # since the last fit
+        self.surrogate: Surrogate | Envelope | None = None  # None until the values vary
+        self._branches = [Branch(KernelChoice(physical))]
+        self._owners: Indices = np.empty(0, dtype=np.intp)  # the branch of each run
+        self._side = 1
+        self._suspicion: Suspicion | None = None
 
-    def trained(self) -> Surrogate:
+    def trained(self) -> Surrogate | Envelope:
         if self.surrogate is None:
             raise RuntimeError("There is no surrogate until the values vary.")
         return self.surrogate
 
-    def errors(self, points: Array, values: Array) -> Array:
-        """The surrogate's errors at new points, in its standard deviations."""
-        surrogate = self.trained()
-        mean, deviation = surrogate.predict(points)
-        hidden = sign_only(np.concatenate([self.values, values]))[len(self.values) :] & self.is_g
-        to_right_side = np.where((mean <= 0) == (values <= 0), 0.0, mean)
-        return np.abs(np.where(hidden, to_right_side, surrogate.warp(values) - mean)) / deviation
+    def runs_of_branch(self, points: Array) -> int:
+        """Of the smallest branch that one of these runs belongs to, the first branch aside."""
+        if len(self._branches) == 1:
+            return 0
+        owners = self._owners[cdist(points, self.points).argmin(axis=1)]
+        return min(np.bincount(self._owners)[owners[owners > 0]].tolist(), default=0)
 
     def add(self, points: Array, values: Array, typical: bool) -> None:
         """Learn from evaluations. Those `typical` of where predictions matter also calibrate the variance."""
@@ -123,30 +131,93 @@ class Learner:
         if not rows:
             return
         points, values = points[rows], values[rows]
-        if self.surrogate is not None:
-            errors = self.errors(points, values)
-            self._surprised |= bool(errors.max() > SURPRISE)
-            if typical:
-                self._unwidened_errors = np.append(self._unwidened_errors, errors * self.surrogate.widening)
-                self.record = self.record.extended(self.surrogate, points, values)
+        owners = (
+            self._score(points, values, typical) if self.surrogate else np.zeros(len(rows), dtype=np.intp)
+        )
         self.points = np.concatenate([self.points, points])
         self.values = np.concatenate([self.values, values])
-        self._update()
+        self._owners = np.append(self._owners, owners)
+        self._update(may_split=not typical)
 
-    def _update(self) -> None:
+    def _score(self, points: Array, values: Array, typical: bool) -> Indices:
+        """Book the error at each new run on the branch that it belongs to, and tell which that is."""
+        hidden = sign_only(np.concatenate([self.values, values]))[len(self.values) :] & self.is_g
+        surrogates = [branch.surrogate for branch in self._branches]
+        predictions = [each.predict(points) for each in surrogates]
+        owners = np.zeros(len(values), dtype=np.intp)
+        if len(surrogates) > 1:
+            owners = likeliest(surrogates, predictions, np.where(hidden, 0.0, values), self._side) * ~hidden
+        for index, (branch, (mean, deviation)) in enumerate(zip(self._branches, predictions, strict=True)):
+            to_right_side = np.where((mean <= 0) == (values <= 0), 0.0, -mean)
+            scores = np.where(hidden, to_right_side, branch.surrogate.warp(values) - mean) / deviation
+            own = owners == index
+            if np.abs(scores[own]).max(initial=0) > SURPRISE:
+                side = -int(np.sign(max(scores[own], key=abs)))
+                if not self._suspicion and (len(surrogates) == 1 or side == self._side):
+                    self._suspicion = Suspicion(index, branch.copied(), len(self.values), side)
+                branch.surprised = True
+            if typical:
+                errors = np.abs(scores[own]) * branch.surrogate.widening
+                branch.unwidened_errors = np.append(branch.unwidened_errors, errors)
+        return owners
+
+    def _update(self, may_split: bool) -> None:
         training = self._training_values()
         if not varies(training):
             return
-        if self.surrogate is None or is_refit_due(len(training), self._fitted_size, self._surprised):
-            hyperparameters = self._choice.refit(self.points, training, self._surprised)
-            self._fitted_size, self._surprised = len(training), False
-        else:
-            hyperparameters = self.surrogate.hyperparameters
-        widening = widening_for(self._unwidened_errors[-max(12, len(training) // 5) :])
-        # Crashes may strike anywhere, so after the first no predicted failure is certain.
-        crashed = np.isposinf(self.values).any()
-        survival = self.record.latest(len(training) // 2).survival() if crashed else 1.0
-        self.surrogate = Surrogate(hyperparameters, self.points, training, widening, survival)
+        if suspicion := self._suspicion:
+            suspicion.rounds_left -= 1
+            self._suspicion = suspicion if suspicion.rounds_left else None
+            if may_split:  # misses near the boundary are mostly those of a young surrogate
+                self._split(suspicion, training)
+        if self._condition(training) and len(self._branches) > 1:
+            for _ in range(3):
+                if not self._reassign(training):
+                    break
+        surrogates = [branch.surrogate for branch in self._branches]
+        self.surrogate = Envelope(surrogates, self._side, self.is_g) if surrogates[1:] else surrogates[0]
+
+    def _condition(self, values: Array, refit: bool = False) -> bool:
+        refitted = [
+            branch.update(self.points, values, self._owners == index, self._side, refit)
+            for index, branch in enumerate(self._branches)
+        ]
+        return any(refitted)
+
+    def _reassign(self, values: Array) -> bool:
+        """Give each run to the branch that best foresees it from the other runs. Tells whether any moved."""
+        surrogates = [branch.surrogate for branch in self._branches]
+        predictions = [
+            each.left_out(self.points, self._owners == index) for index, each in enumerate(surrogates)
+        ]
+        owners = likeliest(surrogates, predictions, values, self._side) * ~(
+            sign_only(self.values) & self.is_g
+        )
+        if (owners == self._owners).all():
+            return False
+        if not all(_can_be_fitted(values[owners == index]) for index in range(len(surrogates))):
+            return False
+        self._owners = owners
+        self._condition(values, refit=True)
+        return True
+
+    def _split(self, suspicion: Suspicion, values: Array) -> None:
+        """Give the runs that shared a surprise a branch of their own, if that explains all runs better."""
+        own, side, unaware = self._owners == suspicion.index, suspicion.side, suspicion.unaware.surrogate
+        mean, deviation = unaware.predict(self.points)
+        apart = own & (side * (mean - unaware.warp(values)) > MISFIT * deviation) & (values == self.values)
+        apart[: suspicion.size] = False
+        if len(self._branches) == MOST_BRANCHES or not _can_be_fitted(values[apart]):
+            return
+        whole, kept = self._branches[suspicion.index], suspicion.unaware.copied()
+        new = Branch(KernelChoice(kept.choice.physical))
+        for branch, rows in ((whole, own), (kept, own & ~apart), (new, apart)):
+            branch.update(self.points, values, rows, side, refit=True)
+        if kept.evidence + new.evidence > whole.evidence + SPLIT_EVIDENCE:
+            self._branches[suspicion.index] = kept
+            self._owners[apart] = len(self._branches)
+            self._branches.append(new)
+            self._side, self._suspicion = side, None
 
     def _training_values(self) -> Array:
         """The values, with each that has only a sign replaced by the prediction there, given that sign.
@@ -159,8 +230,8 @@ class Learner:
             return self.values
         known = self.values[~hidden]
         sizes = np.full(int(hidden.sum()), np.abs(known).min() if len(known) else 1.0)
-        if self.surrogate is not None and len(known) > 1:
-            surrogate = Surrogate(self.surrogate.hyperparameters, self.points[~hidden], known)
+        if self.surrogate is not None and (rows := ~hidden & (self._owners == 0)).sum() > 1:
+            surrogate = Surrogate(self.surrogate.hyperparameters, self.points[rows], self.values[rows])
             predicted = np.abs(surrogate.unwarp(surrogate.mean(self.points[hidden])))
             sizes = np.clip(predicted, sizes, 2 * np.abs(known).max())
         training = self.values.copy()

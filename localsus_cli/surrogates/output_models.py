@@ -6,14 +6,17 @@ from functools import cached_property
 
 import numpy as np
 import torch
+from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend
+from localsus_cli.surrogates.branches import Envelope, is_refit_due
 from localsus_cli.surrogates.choice import KernelChoice
 from localsus_cli.surrogates.hyperparameters import Hyperparameters
-from localsus_cli.surrogates.learner import is_refit_due, varies
+from localsus_cli.surrogates.learner import varies
 from localsus_cli.surrogates.process import Surrogate, WholeProcess, spread_rows, whole_design_limit
 
+MOST_SKEW = 0.7  # the σ of a lognormal
 REACH = 1.5  # standard deviations over which a margin's slope by an output is taken
 
 
@@ -50,9 +53,25 @@ class SharedSurrogate:
         return self._process.covariance(torch.from_numpy(points)).numpy()
 
 
+def skews_of(surrogate: SharedSurrogate, outputs: Array) -> PhysicalTrend:
+    """Physical values that a model makes of normal inputs by itself, taken to be lognormal.
+
+    The outputs then all bend in an input by the same share of their slope, and many outputs show that share.
+    """
+    dimension = len(surrogate.hyperparameters.kernel.metric)
+    steps = np.concatenate([np.eye(dimension), -np.eye(dimension), np.zeros((1, dimension))])
+    values = surrogate.outputs(steps) / np.maximum(outputs.std(axis=0), 1e-300)
+    ahead, behind = np.split(values[:-1] - values[-1], 2)
+    slopes = (ahead - behind) / 2
+    skews = ((ahead + behind) * slopes).sum(axis=1) / ((slopes**2).sum(axis=1) + 1e-6)
+    skews = skews.clip(-MOST_SKEW, MOST_SKEW)
+    return PhysicalTrend(lambda points: points * special.exprel(skews * points), np.arange(dimension))
+
+
 class SharedFit:
     def __init__(self, physical: PhysicalTrend | None) -> None:
         self._choice = KernelChoice(physical, is_shared=True)
+        self._learns_skews = physical is None
         self._hyperparameters: Hyperparameters | None = None
         self._fitted_size = 0
 
@@ -61,12 +80,16 @@ class SharedFit:
         if not varies(outputs).any():
             return None
         if self._hyperparameters is None or is_refit_due(len(points), self._fitted_size, surprised):
+            if self._hyperparameters and self._learns_skews:
+                self._choice.physical = skews_of(
+                    SharedSurrogate(self._hyperparameters, points, outputs), outputs
+                )
             self._hyperparameters = self._choice.refit(points, blend(outputs), surprised)
             self._fitted_size = len(points)
         return SharedSurrogate(self._hyperparameters, points, outputs)
 
 
-Process = Surrogate | SharedSurrogate
+Process = Surrogate | Envelope | SharedSurrogate
 Doubt = tuple[Process, int | slice, Array]  # the deviation that one process gives to some margins
 
 
@@ -75,13 +98,13 @@ class OutputModels:
     """An output that is itself a margin stays warped under its own fit, since its errors are normal there."""
 
     composition: Composition
-    own: dict[int, Surrogate]  # by output
+    own: dict[int, Surrogate | Envelope]  # by output
     shared: SharedSurrogate | None  # for the rest
     design: Observations  # of the shared one; without that, the rest are as constant as they are here
     shared_widening: float = 1.0
 
     @property
-    def warped(self) -> dict[int, Surrogate]:
+    def warped(self) -> dict[int, Surrogate | Envelope]:
         return {} if self.composition.formula else self.own
 
     @property

@@ -87,6 +87,10 @@ class Trainer(ABC, Generic[P]):
             raise RuntimeError("There is no surrogate until the values vary.")
         return self.surrogate
 
+    def runs_of_branch(self, points: Array) -> int:
+        """The runs of a mode that got a process of its own, if one of these was run in it; else 0."""
+        return 0
+
     @property
     @abstractmethod
     def needs(self) -> Needs: ...

@@ -1,18 +1,29 @@
 """Gaussian processes on a design: on all of it while that is cheap, on neighbourhoods beyond."""
 
+import math
+from dataclasses import dataclass
+
 import numpy as np
 import torch
+from scipy import special
 from torch import Tensor
 
-from localsus_cli.arrays import Array, Indices
+from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.surrogates.hyperparameters import Hyperparameters
 from localsus_cli.surrogates.kernel import Kernel
-from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky
-from localsus_cli.surrogates.neighbours import chunk_rows, nearest_neighbours, squared_distances
+from localsus_cli.surrogates.kriging import (
+    LocalKriging,
+    chunk_rows,
+    nearest_neighbours,
+    robust_cholesky,
+    squared_distances,
+)
 
 NEIGHBOURS = 48  # points in a local process
 VARIANCE_NEIGHBOURS = 6  # points whose leave-one-out errors set a region's variance
 LOWEST_VARIANCE_SCALE = 0.3
+SLACK = 5.0  # standard deviations, by which a bound must be kept: it is certain, and failure is rare
+MOST_BOUNDS = 200  # each costs as much as a run in every prediction
 
 
 def whole_design_limit(dimension: int) -> int:
@@ -52,13 +63,17 @@ def add_interactions(covariance: Tensor, first: list[Tensor], second: list[Tenso
 class WholeProcess:
     """One neighbourhood that holds the whole design, so every query shares its factorisation."""
 
-    def __init__(self, kernel: Kernel, points: Tensor, targets: Tensor) -> None:
+    def __init__(self, kernel: Kernel, points: Tensor, targets: Tensor, noises: Tensor | None = None) -> None:
+        """The last targets stand for bounds if they have `noises`, which are variances."""
         self.kernel = kernel
         self.embedded = kernel.embed(points)
         self.basis = kernel.trend_basis(points)
         self.factors = kernel.pair_factors(points)
-        self.offset = targets.mean()
+        exact = len(points) - (0 if noises is None else len(noises))
+        self.offset = targets[:exact].mean()
         covariance = self.prior_covariance(points)
+        if noises is not None:
+            covariance.diagonal()[exact:] += noises
         self.whitener = torch.linalg.solve_triangular(
             robust_cholesky(covariance), torch.eye(len(points), dtype=points.dtype), upper=False
         )
@@ -172,6 +187,43 @@ def condition(kernel: Kernel, points: Tensor, targets: Tensor) -> WholeProcess |
     return (WholeProcess if whole else LocalProcess)(kernel, points, targets)
 
 
+@dataclass(frozen=True)
+class Bounds:
+    """Points where an output is known only to lie above a value, or for a `side` of -1 below it."""
+
+    points: Array
+    values: Array
+    side: int
+
+
+def stand_ins_for(mean: Array, covariance: Array, bounds: Array) -> tuple[Indices, Array, Array, float]:
+    """Noisy values that move a normal vector to its mean under lower bounds, and make it sure to keep them.
+
+    Gives their rows, values and variances, and the log of the chance that the bounds hold.
+    """
+    mean, variances = mean.copy(), covariance.diagonal().copy()
+    factor, log_chance = np.empty((0, len(mean))), 0.0
+    rows: list[int] = []
+    values, noises = [], []
+    while len(rows) < min(len(mean), MOST_BOUNDS):
+        scores = (mean - bounds) / np.sqrt(variances := np.maximum(variances, 1e-14))
+        scores[rows] = np.inf
+        if scores[row := int(scores.argmin())] > SLACK:
+            break
+        score = max(scores[row], -30.0)
+        hazard = math.exp(-(score**2) / 2 - special.log_ndtr(score)) / math.sqrt(2 * math.pi)
+        kept = min(((score + hazard) / SLACK) ** 2, 0.99)  # of the variance
+        rows.append(row)
+        values.append(bounds[row] + math.sqrt(variances[row]) * (score + hazard / (1 - kept)))
+        noises.append(variances[row] * kept / (1 - kept))
+        log_chance += special.log_ndtr(score)
+        total = math.sqrt(variances[row] + noises[-1])
+        column = (covariance[row] - factor[:, row] @ factor) / total
+        mean += column * (values[-1] - mean[row]) / total
+        variances, factor = variances - column**2, np.vstack([factor, column])
+    return np.array(rows, dtype=np.intp), np.array(values), np.array(noises), log_chance
+
+
 class Surrogate:
     def __init__(
         self,
@@ -179,14 +231,36 @@ class Surrogate:
         points: Array,
         values: Array,
         widening: float = 1.0,
-        survival: float = 1.0,
+        bounds: Bounds | None = None,
     ) -> None:
         self.hyperparameters = hyperparameters
         self.widening = widening  # of the deviations, after predictions that missed
-        self.survival = survival  # the chance that a predicted failure doesn't crash and so count as safe
-        self.failing_points = points[values <= 0]
-        targets = torch.from_numpy(hyperparameters.warp.apply(values))
-        self.process = condition(hyperparameters.kernel, torch.from_numpy(points), targets)
+        self.log_chance_of_bounds = 0.0
+        self._targets = self.warp(values)
+        self.process = condition(hyperparameters.kernel, *map(torch.from_numpy, (points, self._targets)))
+        if bounds and len(bounds.points) and isinstance(self.process, WholeProcess):
+            self._heed(points, bounds)
+
+    def _heed(self, points: Array, bounds: Bounds) -> None:
+        side = bounds.side
+        rows, values, noises, self.log_chance_of_bounds = stand_ins_for(
+            side * self.mean(bounds.points), self.covariance(bounds.points), side * self.warp(bounds.values)
+        )
+        if len(rows):
+            design = (
+                np.concatenate([points, bounds.points[rows]]),
+                np.append(self._targets, side * values),
+                noises,
+            )
+            self.process = WholeProcess(self.hyperparameters.kernel, *map(torch.from_numpy, design))
+
+    def left_out(self, points: Array, own: Mask) -> tuple[Array, Array]:
+        """Predictions at points, of which its `own` are its design and are each left out in turn."""
+        mean, deviation = self.predict(points)
+        if isinstance(process := self.process, WholeProcess):
+            mean[own] = self._targets - process.left_out_errors.numpy()[: own.sum()]
+            deviation[own] = self.widening * process.precisions.rsqrt().numpy()[: own.sum()]
+        return mean, deviation
 
     def mean(self, points: Array) -> Array:
         return self.process.mean(torch.from_numpy(points)).numpy()
@@ -206,8 +280,3 @@ class Surrogate:
 
     def unwarp(self, warped: Array) -> Array:
         return self.hyperparameters.warp.invert(warped)
-
-    def nearest(self, points: Array) -> Indices:
-        """The design row nearest to each point, in the kernel's metric."""
-        embedded = self.process.kernel.embed(torch.from_numpy(points))
-        return nearest_neighbours(embedded, self.process.embedded, 1)[1][:, 0].numpy()

@@ -1,4 +1,7 @@
-"""The few directions along which a model's gradients lie: its active subspace (Constantine, 2015)."""
+"""Coordinates in which a model is simpler: the few directions of its gradients, or its like inputs sorted.
+
+The first is the active subspace of Constantine (2015).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -7,26 +10,28 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
 
-MOST_DIRECTIONS = 10
 TIGHT = 0.02  # of a gradient's length may lie outside; a surrogate takes that for noise
-LOOSE = 0.1  # will do in so many inputs that the alternative is far dearer
+LOOSE = 0.3  # will do for a start in so many inputs that a whole first design is far dearer
 MANY_INPUTS = 60
+GROWTH = 1.5  # of the gradients, after which a loose subspace is found anew, and wider
 STEP = 1e-2
 
 
 @dataclass(frozen=True)
 class Subspace:
     basis: Array  # orthonormal columns, over the coordinates
+    scales: Array  # of each, which tell a fit how much it matters
     kept: Indices  # coordinates without derivatives, which stay as they are
     physical: PhysicalTrend | None  # if the directions are in the physical values
     residual: float
+    runs_seen: int
 
     def reduce(self, coordinates: Array) -> Array:
         size = len(self.basis)
         own = coordinates[:, :size].copy()
         if self.physical:
             own[:, self.physical.columns] = self.physical.values(own)
-        return np.column_stack([own @ self.basis, own[:, self.kept], coordinates[:, size:]])
+        return np.column_stack([own @ self.basis * self.scales, own[:, self.kept], coordinates[:, size:]])
 
     def composition(self, whole: Composition) -> Composition:
         space = replace(whole.space, shifted=0)
@@ -36,40 +41,81 @@ class Subspace:
             dimension=dimension,
             mapping=lambda points: self.reduce(space.locate(points)),
             physical=None,
+            alike=(),
         )
         return replace(whole, space=reduced)
 
     def runs(self, whole: Observations) -> Observations:
         return replace(whole, coordinates=self.reduce(whole.coordinates)) if len(whole) else whole
 
-    def holds(self, runs: Observations) -> bool:
-        """Whether the gradients of new runs lie in it about as well as those that made it."""
+    def holds(self, runs: Observations, count: int) -> bool:
+        """Whether the gradients of new runs lie in it about as well as those that made it, of `count` now."""
+        if self.residual > TIGHT and count >= GROWTH * self.runs_seen:
+            return False
         rows = _unit_gradients(runs, self.physical)
         outside = 1 - ((rows @ self.basis) ** 2).sum(axis=1)
         return not len(rows) or bool(outside.mean() < (2 * max(self.residual, TIGHT)) ** 2)
 
 
 def find_subspace(runs: Observations, space: Space) -> Subspace | None:
-    """None unless the gradients are twice as many as the directions that they show, and these are few."""
+    """It has at most half as many directions as there are gradients. None if too much lies outside them."""
     if not len(runs) or not runs.gradients.size:
         return None
     known = np.isfinite(runs.gradients).any(axis=(1, 2))
     kept = np.flatnonzero(np.isnan(runs.gradients[known]).any(axis=(0, 1)))
-    for tolerance in (TIGHT, LOOSE)[: 1 + (space.dimension > MANY_INPUTS)]:
-        found = []
-        for physical in (None, space.physical)[: 1 + bool(space.physical)]:
-            rows = _unit_gradients(runs, physical)
-            rows[:, kept] = 0
-            if len(rows) < 2:
-                continue
-            _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-            residuals = np.sqrt(np.append(np.cumsum(sizes[::-1] ** 2)[::-1][1:], 0.0) / len(rows))
-            rank = int(np.argmax(residuals <= tolerance)) + 1
-            if rank <= min(MOST_DIRECTIONS, len(rows) // 2) and rank + len(kept) < space.dimension:
-                found.append(Subspace(directions[:rank].T.copy(), kept, physical, float(residuals[rank - 1])))
-        if found:
-            return min(found, key=lambda each: (each.basis.shape[1], each.residual))
-    return None
+    found = []
+    for physical in (None, space.physical)[: 1 + bool(space.physical)]:
+        rows = _unit_gradients(runs, physical)
+        rows[:, kept] = 0
+        if len(rows) < 2:
+            continue
+        _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
+        residuals = np.sqrt(np.append(np.cumsum(sizes[::-1] ** 2)[::-1][1:], 0.0) / len(rows))
+        rank = min(int(np.argmax(residuals <= TIGHT)) + 1, len(rows) // 2)
+        tolerance = LOOSE if space.dimension > MANY_INPUTS else TIGHT
+        if residuals[rank - 1] <= tolerance and rank + len(kept) < space.dimension:
+            scales = np.sqrt(np.minimum(4 * sizes[:rank] / sizes[0], 1))
+            found.append(
+                Subspace(
+                    directions[:rank].T.copy(), scales, kept, physical, float(residuals[rank - 1]), len(runs)
+                )
+            )
+    return min(found, key=lambda each: (each.basis.shape[1], each.residual), default=None)
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    """For a model that doesn't care which of some like parts is which. Sorted, they have no creases."""
+
+    columns: list[int]
+
+    def reduce(self, coordinates: Array) -> Array:
+        ordered = coordinates.copy()
+        ordered[:, self.columns] = np.sort(coordinates[:, self.columns], axis=1)
+        return ordered
+
+    def composition(self, whole: Composition) -> Composition:
+        space = replace(whole.space, shifted=0)
+        return replace(
+            whole,
+            space=replace(whole.space, mapping=lambda points: self.reduce(space.locate(points)), alike=()),
+        )
+
+    def runs(self, whole: Observations) -> Observations:
+        return replace(whole, coordinates=self.reduce(whole.coordinates)) if len(whole) else whole
+
+    def is_suggested_by(self, runs: Observations) -> bool:
+        """Whether planes in the sorted coordinates fit the outputs better than planes in the plain ones."""
+
+        def misfit(coordinates: Array) -> float:
+            basis = np.linalg.qr(np.column_stack([np.ones(len(runs)), coordinates]))[0]
+            return float(np.linalg.norm(outputs - basis @ (basis.T @ outputs)))
+
+        outputs = runs.outputs / np.maximum(runs.outputs.std(axis=0), 1e-300)
+        return (
+            len(runs) > runs.coordinates.shape[1] + 2
+            and misfit(self.reduce(runs.coordinates)) < misfit(runs.coordinates) / 2
+        )
 
 
 def _unit_gradients(runs: Observations, physical: PhysicalTrend | None) -> Array:

@@ -5,14 +5,15 @@ import numpy as np
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.system import margin_scales
+from localsus_cli.surrogates.branches import widening_for
 from localsus_cli.surrogates.learner import (
+    MISFIT,
     SURPRISE,
     Learner,
     RegionFit,
     sign_only,
     stand_ins,
     varies,
-    widening_for,
 )
 from localsus_cli.surrogates.output_models import OutputModels, SharedFit
 from localsus_cli.surrogates.predictor import Needs, Trainer
@@ -22,7 +23,6 @@ MOST_OWN_FITS = 6
 MOST_CANDIDATES = 256  # beyond that many outputs, only those that are no entry of a vector can earn a fit
 TELLING_ERROR = 0.01  # of g, in spreads of a margin: less hardly moves P_F
 TELLING_SHARE = 0.15  # of what all the shared outputs' errors do to g
-MISFIT = 3.0  # standard deviations
 SURE = 2.0
 
 
@@ -38,6 +38,12 @@ class SystemLearner(Trainer[SystemSurrogate]):
     @property
     def needs(self) -> Needs:
         return Needs(self.composition.space.dimension, len(self.composition.space.sources))
+
+    def runs_of_branch(self, points: Array) -> int:
+        if not len(points):
+            return 0
+        coordinates = self.composition.space.locate(points)
+        return min(filter(None, (each.runs_of_branch(coordinates) for each in self._own.values())), default=0)
 
     def sound(self, runs: Observations) -> Mask:
         """Which of some new runs tell more than their side of g = 0."""
@@ -131,7 +137,10 @@ class SystemLearner(Trainer[SystemSurrogate]):
                 if region := fit.update(self.runs.coordinates, inside):
                     regions[fails] = region
         if own or shared or regions or self.composition.reads_points:
-            self.surrogate = SystemSurrogate(models, regions, failing)
+            # Crashes may strike anywhere, so after the first no predicted failure is certain.
+            has_crashed = self.composition.is_one_number and np.isposinf(self.runs.values).any()
+            survival = self.record.latest(len(self.runs) // 2).survival() if has_crashed else 1.0
+            self.surrogate = SystemSurrogate(models, regions, failing, survival)
 
     def _open_regions(self, surrogate: SystemSurrogate, crashed: Observations) -> None:
         """Crashes need a surrogate of their own only once the outputs put one clearly on the wrong side."""

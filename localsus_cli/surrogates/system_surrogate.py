@@ -27,13 +27,19 @@ class SystemSurrogate:
     `regions` are those where runs give no outputs, by whether such a run counts as a failure.
     """
 
-    def __init__(self, models: OutputModels, regions: dict[bool, Surrogate], failing_points: Array) -> None:
+    def __init__(
+        self,
+        models: OutputModels,
+        regions: dict[bool, Surrogate],
+        failing_points: Array,
+        survival: float = 1.0,
+    ) -> None:
         self.models = models
         self.composition = models.composition
         self.regions = regions
         self.failing_points = failing_points
         self._lone = models.own[0] if self.composition.is_one_number else None
-        self.survival = self._lone.survival if self._lone else 1.0
+        self.survival = survival
         self._width = self.composition.system.width
 
     @property

@@ -10,6 +10,7 @@ from localsus_cli.arrays import Array
 POLE_GAPS = np.exp(np.linspace(-8, 2, 31))  # over the range of the values
 LEAST_FREEDOM = 3  # points beyond those that a plane takes
 POLE_EVIDENCE = 2.0  # in log likelihood, over a plane through the plain values
+LEVELLING_GAIN = 0.1  # for each point, where no plane fits; a kink or a bend gains less
 MOST_UNEXPLAINED = 0.1  # of the logarithms' variance; kinks and several modes leave more
 
 
@@ -50,8 +51,15 @@ class Pole:
 
 
 def find_pole(points: Array, values: Array) -> Pole | None:
-    """Where log |g − pole| is close to a plane, as for a limit less a product of powers (Box and Cox)."""
+    """By the search of Box and Cox.
+
+    Either log |g − pole| is close to a plane, as for a limit less a product of powers, or g levels off at it.
+    """
     count, dimension = points.shape
+    lowest, highest = min(values.min(), 0), max(values.max(), 0)
+    gaps = (highest - lowest) * POLE_GAPS
+    poles = np.append(lowest - gaps, highest + gaps)
+
     if (freedom := count - dimension - 1) < LEAST_FREEDOM:
         return None
     basis = np.linalg.qr(np.column_stack([np.ones(count), points]))[0]
@@ -59,15 +67,13 @@ def find_pole(points: Array, values: Array) -> Pole | None:
     def unexplained(columns: Array) -> Array:
         return ((columns - basis @ (basis.T @ columns)) ** 2).sum(axis=0) / freedom
 
-    lowest, highest = min(values.min(), 0), max(values.max(), 0)
-    gaps = (highest - lowest) * POLE_GAPS
-    poles = np.append(lowest - gaps, highest + gaps)
     with np.errstate(all="ignore"):
         logarithms = np.log(np.abs(values[:, None] - poles))
         variances = unexplained(logarithms)
         gains = freedom * (np.log(unexplained(values) / variances) / 2 - logarithms.mean(axis=0))
         best = int(gains.argmax())
         is_plane = variances[best] < MOST_UNEXPLAINED * logarithms[:, best].var(ddof=1)
-    if not (is_plane and gains[best] > POLE_EVIDENCE):
+    is_level = poles[best] > 0 and gains[best] > POLE_EVIDENCE + LEVELLING_GAIN * freedom
+    if not (is_level or (is_plane and gains[best] > POLE_EVIDENCE)):
         return None
     return Pole(float(poles[best]), float(gaps[best % len(gaps)]))

@@ -71,18 +71,18 @@ def test_a_second_mode_is_found(function, dimension, exact):
     assert_near(result, exact)
 
 
-def test_a_steep_opposite_mode_is_found_and_widens_the_interval():
+def test_a_steep_opposite_mode_gets_a_process_of_its_own():
     result, gate = estimate(
         "local", lambda u: np.minimum(3.2 - u.sum(axis=1) / 4, 20 * (3.2 + u.sum(axis=1) / 4)), 16
     )
     assert_near(result, 2 * tail(3.2))
-    # Half of P_F came as a surprise, and the estimates of that share are good to a tenth.
-    assert 0.4 * TUNING.traced_doubt / np.sqrt(gate.calls_by_purpose["correction"]) < result.cov <= 0.1
+    assert (result.warnings, gate.calls <= 200) == ([], True)
 
 
-def test_a_steep_mode_in_many_inputs_is_told_and_its_interval_holds():
+@pytest.mark.long
+def test_a_cliff_in_many_inputs_is_told_and_its_interval_holds():
     def g(u):
-        return np.minimum(3.3 - u[:, :15].sum(axis=1) / 15**0.5, 30 * (3.3 - u[:, 15:].sum(axis=1) / 15**0.5))
+        return np.where(u[:, 15:].sum(axis=1) / 15**0.5 > 3.3, -1, 3.3 - u[:, :15].sum(axis=1) / 15**0.5)
 
     result, _ = estimate("local", g, 30)
     assert messages.PARTLY_LEARNED in result.diagnostics

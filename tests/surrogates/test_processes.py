@@ -14,8 +14,7 @@ from localsus_cli.surrogates import process
 from localsus_cli.surrogates.fitting import CholeskyOperator
 from localsus_cli.surrogates.hyperparameters import PRIOR_DEVIATION, PRIOR_MEAN, START, Posterior
 from localsus_cli.surrogates.kernel import Kernel
-from localsus_cli.surrogates.kriging import LocalKriging, robust_cholesky
-from localsus_cli.surrogates.neighbours import nearest_neighbours
+from localsus_cli.surrogates.kriging import LocalKriging, nearest_neighbours, robust_cholesky
 from localsus_cli.surrogates.process import LocalProcess, WholeProcess
 from localsus_cli.surrogates.warp import Pole
 

@@ -11,7 +11,7 @@ from localsus_cli.methods.contract import Runs
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws
-from localsus_cli.surrogates.learner import widening_for
+from localsus_cli.surrogates.branches import widening_for
 
 
 @dataclass(frozen=True)

@@ -137,6 +137,8 @@ class Explorer:
         # However sure the surrogate is, it hasn't yet been tested where it fails.
         if not is_tested:
             self.refine(self.plan.first_refinement)
+        if self.doubt > TUNING.fair_doubt and self.study.seek_symmetry():
+            self.look("descend")
         self.descend()
         self.study.take_as_probes(withheld)
         if len(surprises := self.study.unfollowed) or len(withheld):
@@ -185,7 +187,7 @@ class Explorer:
         self._doubts[study.calls] = self.doubt
         self.progress(Progress(stage, int(levels), threshold, self.probability))
 
-    def _key(self, *more: int) -> tuple[object, ...]:
+    def _key(self, *more: object) -> tuple[object, ...]:
         """All that decides a step within one question. Predictions tell one surrogate from another."""
         learner = self.study.learner
         predictions = learner.trained().predict(np.full((1, self.plan.dimension), 0.5))
@@ -199,13 +201,15 @@ class Explorer:
         count = min(size, self.plan.learning_limit(self.probability) - reserved - before)
         if (draw := self._pool) is None or count <= 0:
             return False
-        seed = int(self.generator.integers(2**63))
+        seed, pending = int(self.generator.integers(2**63)), self.study.gate.pending()
 
         def choose() -> list[Array]:
-            surrogate, pending = self.study.learner.trained(), self.study.gate.pending()
+            surrogate = self.study.learner.trained()
             return [selection.refinement(np.random.default_rng(seed), draw(), surrogate, count, pending)]
 
-        self.study.evaluate(remembered(self._key(seed, count), choose)[0], "refinement", typical=True)
+        self.study.evaluate(
+            remembered(self._key(seed, count, pending), choose)[0], "refinement", typical=True
+        )
         if self.study.has_unsifted_probes and self.study.calls > self.plan.first_design + self.plan.probes:
             self.study.relearn()
         self.look("descend")
@@ -243,9 +247,12 @@ class Explorer:
         before = self.probability
         resolved = self.trace(surprises, unaware)
         self.look("probe")
+        if has_branch := self.study.learner.runs_of_branch(surprises) > 0:
+            self.refine(self.plan.first_refinement)  # it has been tested only far out
         self.descend()
         unchanged = abs(self.probability - before) < TUNING.unchanged * before
-        if is_new_mode := len(surprises) > 0 and not (resolved and unchanged):
+        is_new_mode = len(surprises) > 0 and not (resolved and unchanged)
+        if is_new_mode and not has_branch:
             self._untraced = min(self._untraced, before)
         return is_new_mode
 
@@ -265,7 +272,7 @@ class Explorer:
         calm, was_deep = 0, False
         for _ in range(TUNING.generations):
             count = min(self.plan.offspring, self.calls_left // 3)
-            if len(failures) == 0 or count == 0:
+            if len(failures) == 0 or count == 0 or self.study.learner.runs_of_branch(failures):
                 break
             findings = self.study.probe(probes.offspring(self.generator, failures, count), in_haste=False)
             calm = 0 if len(findings.surprises) else calm + 1
@@ -281,11 +288,39 @@ class Explorer:
             )
             if foreseen or calm >= TUNING.calm_generations:
                 break
+        if self.study.learner.runs_of_branch(failures):
+            return self._feed_branch(failures)
         if unaware and was_deep and len(failures) and self.plan.size >= TUNING.partly_learned_from_size:
             # On a flank of a known mode, g was foreseen to fall at least halfway.
             at_medians = unaware.mean(np.zeros_like(failures[:1]))[0]
             self.traced_in_many_inputs |= bool(np.median(unaware.mean(failures)) > at_medians / 2)
         return calm > 0
+
+    def _feed_branch(self, failures: Array) -> bool:
+        """Walk on inside a mode that has a process of its own. Tells whether that then knows the mode.
+
+        Refinement would seldom land in a mode that is still vague, and elsewhere its value is hidden.
+        """
+        study, plan, mistaken, most = (
+            self.study,
+            self.plan,
+            1.0,
+            TUNING.branch_designs * self.plan.first_design,
+        )
+        for _ in range(2 * most // plan.offspring + 1):
+            own, count = study.learner.runs_of_branch(failures), min(plan.offspring, self.calls_left // 3)
+            if not 0 < own < most or not count:
+                break
+            if own >= plan.first_design and mistaken <= TUNING.branch_mistakes:
+                self.look("probe")
+                if self.doubt <= TUNING.fair_doubt:
+                    return True
+            points = probes.offspring(self.generator, failures, 3 * count)
+            findings = study.probe(
+                points[np.argsort(study.learner.trained().mean(points))[:count]], in_haste=False
+            )
+            failures, mistaken = findings.failures, findings.mistaken_share
+        return False
 
 
 def scout(explorer: Explorer) -> None:

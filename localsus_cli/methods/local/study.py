@@ -15,7 +15,7 @@ from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.dynamics.trainer import StepTrainer
 from localsus_cli.surrogates.predictor import Predictor, Trainer
-from localsus_cli.surrogates.subspace import Subspace, find_subspace
+from localsus_cli.surrogates.subspace import Subspace, Symmetry, find_subspace
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
 
@@ -85,6 +85,7 @@ class Study:
             np.empty((0, gate.dimension)), np.empty(0)
         )  # the runs that it has learned from
         self.subspace: Subspace | None = None  # in which the surrogate lives, if gradients have shown one
+        self.symmetry: Symmetry | None = None
         self.taken_over = 0  # runs that came from elsewhere, or out of turn
         self._late: list[tuple[str, Runs]] = []  # overtaken runs that have come in, and are yet to be learned
         self.late_surprises = np.empty((0, gate.dimension))
@@ -95,7 +96,8 @@ class Study:
         earlier = self.gate.inherit()
         self._whole = composition = self.gate.composition
         self.subspace = self.subspace if composition.has_gradients else None
-        composition = self.subspace.composition(composition) if self.subspace else composition
+        if view := self.subspace or self.symmetry:
+            composition = view.composition(composition)
         kind = StepTrainer if composition.dynamics and not self.refusal else SystemLearner
         self.learner: Trainer[Predictor] = kind(composition, self.gate.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
@@ -129,16 +131,41 @@ class Study:
         return observed
 
     def _reduced(self, runs: Observations) -> Observations:
-        return self.subspace.runs(runs) if self.subspace else runs
+        return view.runs(runs) if (view := self.subspace or self.symmetry) else runs
 
     def whole_runs(self) -> Observations:
         return self.gate.inherit().runs.joined(self.own.observations())
 
-    def seek_subspace(self) -> None:
-        """From the gradients of all runs but the far ones that were well safe."""
+    def _telling_runs(self) -> Observations:
+        """All but the far ones that were well safe."""
         runs = self.whole_runs()
-        far = is_far(runs, self.model_space) & self.has_far_probes
-        subspace = find_subspace(runs.take(~far | (runs.values <= 0)), self.model_space)
+        return runs.take(~(is_far(runs, self.model_space) & self.has_far_probes) | (runs.values <= 0))
+
+    def seek_symmetry(self) -> bool:
+        """If the runs suggest that the order of like inputs doesn't matter, one call in another tells."""
+        space, runs = self.learner.composition.space, self.learner.runs
+        runs, symmetry = (
+            runs.take(runs.in_place & np.isfinite(runs.outputs).all(axis=1)),
+            Symmetry(list(space.alike)),
+        )
+        if len(space.alike) < TUNING.fewest_alike or len(space.sources) != space.dimension or not len(runs):
+            return False
+        if self._whole.dynamics or not symmetry.is_suggested_by(runs) or self.gate.remaining < 1:
+            return False
+        run, places = runs.take(np.argsort(np.abs(runs.values))[:1]), space.sources[symmetry.columns]
+        point = run.points.copy()
+        point[:, places] = np.roll(point[:, places], 1)
+        twin = self.gate.run(point, "refinement")
+        differences = np.abs(twin.observations().outputs - run.outputs)
+        if is_symmetric := bool((differences <= 1e-4 * runs.outputs.std(axis=0)).all()):
+            self.symmetry = symmetry
+            self.relearn()
+        else:
+            self.learn(twin, typical=False)
+        return is_symmetric
+
+    def seek_subspace(self) -> None:
+        subspace = find_subspace(self._telling_runs(), self.model_space)
         if subspace or self.subspace:
             self.subspace = subspace
             self.relearn()
@@ -165,8 +192,9 @@ class Study:
 
     def learn(self, runs: Runs, typical: bool, far: bool = False) -> None:
         observed = self._keep(runs)
+        telling = (runs.values <= 0) | (not far)
         if self.subspace and not self.subspace.holds(
-            runs.observations().take((runs.values <= 0) | (not far))
+            runs.observations().take(telling), len(self._telling_runs())
         ):
             self.seek_subspace()
         else:

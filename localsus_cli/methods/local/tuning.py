@@ -13,6 +13,7 @@ class Tuning:
     fewest_follow_up_checks: int = 6  # of a surrogate that an earlier question has already tested
     prior_misses: float = 3.0  # the forecast stands until the checks hold more evidence than this
     most_passes: int = 8  # if so many miss the target, model calls are not what is lacking
+    fair_doubt: float = 0.75  # under this, refinement alone soon settles a surrogate
     poor_doubt: float = 1.5  # beyond this the surrogate mistakes about as much as it gets right
     enough_true_failures: int = 30  # to describe failure without a poor surrogate
     subset_variance_per_level: float = 32.0  # N · CoV² of one level at p0 = 0.1, with the usual correlation
@@ -61,6 +62,8 @@ class Tuning:
     deep_share: float = 0.45  # while more offspring fail, the walk is far beyond the likely point
     calm_generations: int = 2  # in a row without a surprise, after which a mode counts as learned
     foreseen_mistakes: float = 0.05  # with no more than this share, the surrogate already knows the mode
+    branch_designs: int = 4  # first designs' worth of runs in a hidden mode, by which its directions show
+    branch_mistakes: float = 0.15  # of a generation; with more, its process may be wrongly sure of a pocket
     unchanged: float = 0.1  # a smaller move of the estimate is within the noise of a quick pool
     traced_doubt: float = 0.4  # a traced mode can be learned askew; measured on steep planes
     traced_from_size: int = 10  # in fewer inputs it is not
@@ -77,7 +80,8 @@ class Tuning:
     most_known: int = 3000  # the outermost pass nearly all the planes that any do
     most_owed: float = 0.7  # if they spare fewer of the probes, they were none, and all are made
 
-    # Gradients
+    # Simpler coordinates
+    fewest_alike: int = 4  # inputs; the creases among fewer are soon learned
     first_gradients: int = 6  # enough to show three directions
     second_gradients: int = 24  # enough to show the most that a subspace may have
     gradient_steps: int = 3  # two must disagree, since one may cross a kink

@@ -11,7 +11,7 @@ from localsus_cli.arrays import Array, Mask, point_keys
 from localsus_cli.methods.published.local_models import LocalGaussian, LocalQuadratic
 from localsus_cli.methods.published.neighbourhoods import DesignSpace, Neighbourhoods, neighbourhood_size
 from localsus_cli.methods.published.settings import PublishedSettings
-from localsus_cli.surrogates.neighbours import nearest_neighbours
+from localsus_cli.surrogates.kriging import nearest_neighbours
 
 REFIT_GROWTH = 1.5
 FIT_NEIGHBOURHOODS = 32

@@ -12,8 +12,7 @@ from torch import Tensor
 from localsus_cli.methods.published.neighbourhoods import Neighbourhoods
 from localsus_cli.methods.published.quadratic import predict_quadratic
 from localsus_cli.surrogates.fitting import maximise_likelihood
-from localsus_cli.surrogates.kriging import LocalKriging
-from localsus_cli.surrogates.neighbours import nearest_neighbours
+from localsus_cli.surrogates.kriging import LocalKriging, nearest_neighbours
 
 FIRST_LENGTH_SCALE = 5.0
 FIRST_NUGGET = 1e-6

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from localsus_cli.surrogates.branches import Envelope
+from localsus_cli.surrogates.learner import Learner
+from localsus_cli.surrogates.process import SLACK, stand_ins_for
+
+pytestmark = pytest.mark.usefixtures("one_thread")
+
+
+def taught(function, is_g):
+    """A design near the medians, and then runs far out along a second direction."""
+    generator, learner = np.random.default_rng(0), Learner(8, is_g=is_g)
+    for points in (generator.standard_normal((20, 8)), generator.standard_normal((24, 8)) + 4 * HIDDEN):
+        learner.add(points, function(points), typical=False)
+    return learner.trained()
+
+
+KNOWN, HIDDEN = np.linalg.qr(np.random.default_rng(1).standard_normal((8, 2)))[0].T
+
+
+@pytest.mark.parametrize("side", [1, -1], ids=["the least margin", "the greatest stress"])
+def test_two_planes_are_learned_with_their_crease(side):
+    def function(points):
+        return side * np.minimum(3 - points @ KNOWN, 20 * (3.5 - points @ HIDDEN))
+
+    surrogate = taught(function, is_g=side == 1)
+    queries = np.random.default_rng(2).standard_normal((200, 8)) + 3.3 * HIDDEN
+    mean, deviation = surrogate.predict(queries)
+    assert surrogate.unwarp(mean) == pytest.approx(function(queries), abs=0.05)
+    assert surrogate.mean(queries) == pytest.approx(mean)
+    assert (np.abs(surrogate.warp(function(queries)) - mean) < 4 * deviation).mean() > 0.9
+
+
+def test_a_smooth_bend_stays_one_process():
+    surrogate = taught(lambda points: 3 - points @ KNOWN - 0.2 * (points @ HIDDEN) ** 2, is_g=True)
+    assert not isinstance(surrogate, Envelope)
+
+
+@pytest.mark.parametrize("bound", [-1.0, 2.0, 6.0])
+def test_a_bound_moves_a_normal_to_its_truncated_mean_and_is_then_sure(bound):
+    _, (value,), (noise,), log_chance = stand_ins_for(np.ones(1), 4 * np.eye(1), np.array([bound]))
+    mean, variance = 1 + 4 * (value - 1) / (4 + noise), 4 * noise / (4 + noise)
+    assert mean == pytest.approx(stats.truncnorm((bound - 1) / 2, np.inf, 1, 2).mean())
+    assert (mean - bound) / np.sqrt(variance) == pytest.approx(SLACK)
+    assert log_chance == pytest.approx(stats.norm(1, 2).logsf(bound))
+
+
+def test_bounds_that_follow_from_another_add_nothing():
+    rows, *_ = stand_ins_for(np.zeros(3), np.ones((3, 3)), np.array([-1.0, 0.5, 0.0]))
+    assert rows.tolist() == [1]
