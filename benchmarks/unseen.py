@@ -2,6 +2,7 @@
 
 Each version's runs are kept under its --label, so the same command resumes. For a baseline, give a checkout
 of it: --label release --checkout PATH. Versions get the same problems and seeds.
+Tune on the default problems. Those of --held-out are for a version that is final, and are run once.
 """
 
 import argparse
@@ -13,14 +14,18 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks import seeded
 from benchmarks.generator import generate
 from benchmarks.hard_kinds import HARD_KINDS, Case
-from benchmarks.ledger import Ledger, add_flags
+from benchmarks.ledger import Ledger, Row, add_flags
+from benchmarks.pages import cost, markdown_table, update_page
 from localsus_cli import analyse
 
 ROOT = Path(__file__).parent.parent
 TUNING_PROBLEMS = range(40)
+HELD_OUT_PROBLEMS = range(1000, 1060)
 
 
 def case_of(problem: str, seed: int) -> Case:
@@ -38,6 +43,44 @@ def measure(problem: str, seed: int) -> dict[str, Any]:
     return seeded.figures(result, case.reference) | {"cpu_seconds": time.process_time() - started}
 
 
+def ledger_of(label: str) -> Ledger:
+    return seeded.ledger_of(f"unseen/{label}")
+
+
+def figures(rows: list[Row], calls: float) -> list[str]:
+    ratios = seeded.column(rows, "ratio")
+    covered = f"{seeded.column(rows, 'covered').sum():.0f} of {len(rows)}"
+    return [cost(calls, seeded.error(rows)), f"{ratios.min():.2f} to {ratios.max():.2f}", covered]
+
+
+def tables(rows: list[Row], baseline: list[Row]) -> dict[str, str]:
+    """Generated problems count only where both versions have run them."""
+    header = ["Calls (error)", "Estimate / truth", "Covered"]
+    old = {(row["problem"], row["seed"]): row for row in baseline}
+    lines = []
+    for name, numbers in (("tuning", TUNING_PROBLEMS), ("held out", HELD_OUT_PROBLEMS)):
+        names = {f"{number:04}" for number in numbers}
+        if not (
+            own := [row for row in rows if row["problem"] in names and (row["problem"], row["seed"]) in old]
+        ):
+            continue
+        paired = [old[row["problem"], row["seed"]] for row in own]
+        ratios = seeded.column(own, "calls") / seeded.column(paired, "calls")
+        for label, each, ratio in (
+            ("now", own, f"{np.median(ratios):.2f}, {ratios.max():.2f}"),
+            ("0.2.0", paired, ""),
+        ):
+            lines.append([f"{name}, {label}", *figures(each, np.median(seeded.column(each, "calls"))), ratio])
+    kinds = [
+        [f"`{name}`", *figures(own, seeded.column(own, "calls").mean())]
+        for name, own in seeded.by_problem(rows, HARD_KINDS).items()
+    ]
+    return {
+        "generated": markdown_table(["Problems, version", *header, "Call ratio: median, worst"], lines),
+        "hard-kinds": markdown_table(["Kind", *header], kinds),
+    }
+
+
 def run_in(checkout: Path, flags: list[str]) -> int:
     """This script again, on the package of another checkout."""
     with tempfile.TemporaryDirectory() as folder:
@@ -53,13 +96,15 @@ def main() -> None:
     if known.checkout:
         sys.exit(run_in(known.checkout, flags))
     parser.add_argument("--label", default="current")
+    parser.add_argument("--held-out", action="store_true")
     add_flags(parser)
     arguments = parser.parse_args()
-    problems = arguments.problems or [f"{number:04}" for number in TUNING_PROBLEMS]
+    numbers = HELD_OUT_PROBLEMS if arguments.held_out else TUNING_PROBLEMS
+    problems = arguments.problems or [f"{number:04}" for number in numbers]
     tasks = [{"problem": each, "seed": seed} for each in problems for seed in range(arguments.seeds or 1)]
-    Ledger(seeded.RESULTS / "unseen" / f"{arguments.label}.csv", ["problem", "seed"]).fill(
-        measure, tasks, arguments.workers
-    )
+    rows = ledger_of(arguments.label).fill(measure, tasks, arguments.workers)
+    if arguments.label == "current":
+        update_page("benchmarks.md", tables(rows, ledger_of("release").rows()))
 
 
 if __name__ == "__main__":

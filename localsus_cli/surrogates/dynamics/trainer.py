@@ -9,10 +9,10 @@ from localsus_cli.arrays import Array, Indices, Mask, point_keys
 from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.criteria.dynamics import Histories
 from localsus_cli.diagnostics import Diagnostic
+from localsus_cli.surrogates.branches import REFIT_GROWTH
 from localsus_cli.surrogates.dynamics.choice import GOOD_MISS, PROGRESS, Exam, StepChoice
 from localsus_cli.surrogates.dynamics.fitting import Lesson
 from localsus_cli.surrogates.dynamics.surrogate import StepSurrogate
-from localsus_cli.surrogates.learner import REFIT_GROWTH
 from localsus_cli.surrogates.predictor import Needs, Trainer
 
 HELD_OUT = 3  # every third run is never fitted to
