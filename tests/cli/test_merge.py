@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 
@@ -40,7 +41,7 @@ def test_merged_jobs_give_the_report_of_one_job(tmp_path):
 def test_missing_repeats_are_named_until_they_arrive(tmp_path):
     run_jobs(tmp_path / "array", [0, 2])
     (tmp_path / "array/repeat-1").mkdir()
-    assert "repeat-1     not begun" in localsus("report", "array", cwd=tmp_path).stdout
+    assert re.search("repeat-1 +not begun", localsus("report", "array", cwd=tmp_path).stdout)
     partial = merge_jobs(find_jobs([tmp_path / "array"]), tmp_path / "partial")
     assert "repeats 1, 3, of 4 planned" in partial.warnings[0]
     write_reports(partial, tmp_path / "partial")
