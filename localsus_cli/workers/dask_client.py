@@ -139,6 +139,7 @@ class DaskRunner:
                 from localsus_cli.workers.job_queue import JobQueue
 
                 self._queue = JobQueue(*target.job_queue, self._folder / "cluster")
+                cleanup.callback(_quietly, self._queue.delete_keys)
                 cleanup.callback(_quietly, self._queue.cluster.close, timeout=CONNECT_SECONDS)
                 cleanup.callback(self._queue.cancel_jobs)
         except ImportError as error:

@@ -163,6 +163,12 @@ class JobQueue:
         except (ValueError, RuntimeError, OSError) as error:
             raise ConfigError(f"cluster.{kind}: {error}") from None
 
+    def delete_keys(self) -> None:
+        """dask-jobqueue leaves its temporary files to the garbage collector, which may never come."""
+        for held in vars(self.cluster).values():
+            if isinstance(held, tempfile._TemporaryFileWrapper):
+                held.close()
+
     def _option(self, name: str) -> Any:
         return self._options.get(name, dask.config.get(f"jobqueue.{self._kind}.{name}", None))
 
