@@ -2,13 +2,15 @@
 
 import contextlib
 import json
+import os
 import subprocess
+from pathlib import Path
 
 import yaml
 
 from localsus_cli import analyse
 from tests.programs import script, wait_until
-from tests.support import LOCALSUS, NORMAL
+from tests.support import LOCALSUS, NORMAL, Forked
 
 # From call number `hold` on, it waits until that file is gone. Where a exceeds `crash`, it fails.
 _SOLVER = """\
@@ -53,10 +55,18 @@ class Case:
 
     @contextlib.contextmanager
     def started(self, *flags, **options):
-        """The command line, in the background. Its stderr goes to `self.stderr()`."""
-        with (self.folder / "stderr.log").open("w") as log:
-            command = [*LOCALSUS, "run", self.config, *map(str, flags)]
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=log, **options)
+        """The command line, in the background. Its stderr goes to `self.stderr()`.
+
+        With any of `subprocess.Popen`'s options it starts from nothing, and is otherwise forked.
+        """
+        arguments, log = ["run", self.config, *map(str, flags)], self.folder / "stderr.log"
+        with log.open("w") as file:
+            if options:
+                process = subprocess.Popen(
+                    [*LOCALSUS, *arguments], stdout=subprocess.DEVNULL, stderr=file, **options
+                )
+            else:
+                process = Forked(arguments, Path.cwd(), Path(os.devnull), log)
         try:
             yield process
         finally:

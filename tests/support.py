@@ -36,13 +36,37 @@ def localsus(*arguments, cwd, **options):
         )
     with tempfile.TemporaryDirectory() as folder:
         streams = [Path(folder, name) for name in ("stdout", "stderr")]
-        process = _FORKS.Process(target=_run_forked, args=(arguments, cwd, dict(os.environ), streams))
-        process.start()
-        process.join(_MOST_SECONDS)
-        if process.is_alive():
+        process = Forked(arguments, cwd, *streams)
+        try:
+            code = process.wait(_MOST_SECONDS)
+        finally:
             process.kill()
-            raise subprocess.TimeoutExpired(arguments, _MOST_SECONDS)
-        return subprocess.CompletedProcess(arguments, process.exitcode, *map(Path.read_text, streams))
+        return subprocess.CompletedProcess(arguments, code, *map(Path.read_text, streams))
+
+
+class Forked:
+    """The running command, with as much of `subprocess.Popen` as the tests need."""
+
+    def __init__(self, arguments, cwd, stdout, stderr):
+        self._process = _FORKS.Process(
+            target=_run_forked, args=([*map(str, arguments)], cwd, dict(os.environ), (stdout, stderr))
+        )
+        self._process.start()
+        self.pid, self.terminate, self.kill = self._process.pid, self._process.terminate, self._process.kill
+
+    def poll(self):
+        return self._process.exitcode
+
+    returncode = property(poll)
+
+    def send_signal(self, number):
+        os.kill(self.pid, number)
+
+    def wait(self, timeout=_MOST_SECONDS):
+        self._process.join(timeout)
+        if self.returncode is None:
+            raise subprocess.TimeoutExpired("localsus", timeout)
+        return self.returncode
 
 
 def _run_forked(arguments, cwd, environment, streams):

@@ -12,6 +12,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import pydantic
 import typer
 
 import localsus_cli
@@ -51,6 +52,8 @@ def public_names():
 
 def parameters(function):
     """Each as `KIND name` or `KIND name=default`. None if it has no signature."""
+    if inspect.isclass(function) and issubclass(function, pydantic.BaseModel):
+        return ["VAR_KEYWORD data"]  # its own signature changes at its first use; the fields are its members
     try:
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
