@@ -74,7 +74,7 @@ def comparison_table(comparisons: Sequence[Comparison]) -> str:
             *map(probability, (fmean(estimates(row.published)), row.paper.mean)),
             *map(probability, (stdev(estimates(row.published)), row.paper.std)),
             ratio(row.published),
-            f"{row.paper.mean / row.published['summary']['reference']:.2f}",
+            f"{row.paper.mean / row.published.config['reference']:.2f}",
             ratio(row.standard),
         ]
         for row in comparisons
