@@ -5,6 +5,8 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.inputs.dependence.copulas import Dependence, StudentCopula
+from localsus_cli.inputs.distributions.exceedance import Exceedance
+from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.inputs.fitting.data import Sample
 from localsus_cli.inputs.variable import Variable
@@ -13,6 +15,7 @@ _SMALL_SAMPLE = 20
 _POOR_FIT = 0.02  # a p-value
 _FAR_BEYOND = 0.1  # the number of values that a sample of this size would be expected to have out there
 _MUCH_OF_FAILURE = 0.3
+_RAISED = 1.0  # a normal score
 _NOTICEABLE_CORRELATION = 0.01
 
 
@@ -85,15 +88,16 @@ def dependence_warnings(dependence: Dependence) -> list[Diagnostic]:
 
 def curve_warnings(variable: Variable, failures: Array, weights: Array) -> list[Diagnostic]:
     """`failures` holds the physical columns of a hazard curve's variable."""
-    values = variable.marginal.curve.values  # type: ignore[union-attr]
-    for side, outside, end in (
-        ("above", failures > values[-1], values[-1]),
-        ("below", (failures < values[0]).all(axis=1, keepdims=True) & (failures != 0), values[0]),
-    ):
-        if (share := weights @ outside.any(axis=1) / weights.sum()) >= _MUCH_OF_FAILURE:
+    law, largest = variable.marginal, failures.max(axis=1)
+    assert isinstance(law, Marginal) and isinstance(law.curve, Exceedance)
+    first, *_, last = law.curve.values
+    # An input that doesn't drive failure is below its curve then, as it mostly is.
+    below = (largest < first) & (law.to_standard(largest) > _RAISED)
+    for side, outside, end in (("above", largest > last, last), ("below", below, first)):
+        if (share := weights @ outside / weights.sum()) >= _MUCH_OF_FAILURE:
             text = (
                 f"{share:.0%} of P_F lies {side} {end:g}, where the hazard curve of {variable.name} ends and "
-                f"its line is carried on. If {variable.name} drives failure, extend the curve."
+                "its line is carried on. Extend the curve."
             )
             return [Diagnostic("beyond-curve", text)]
     return []

@@ -105,6 +105,8 @@ def _on_marginal(law: Marginal) -> Iterator[str]:
         yield f"Takes {', '.join(states)}."
     if law.is_predictive:
         yield "Its figures and P_F include the error of those parameters."
+        if not math.isfinite(law.moments[1]):
+            yield "So few values leave its far tail too heavy for a std."
     if isinstance(curve := law.curve, Exceedance):
         yield (
             f"A hazard curve from {curve.values[0]:g}, exceeded with {curve.probabilities[0]:.4g}, to "

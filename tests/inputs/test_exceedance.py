@@ -86,3 +86,5 @@ def test_failure_beyond_the_curve_is_named():
     (warning,) = inputs.extrapolation_warnings(np.array([[3.0], [4.0]]), np.ones(2))
     assert warning.text.startswith("50% of P_F lies above 0.4")
     assert inputs.extrapolation_warnings(np.array([[3.0]]), np.ones(1)) == []
+    assert "below 0.1" in inputs.extrapolation_warnings(np.array([[1.5]]), np.ones(1))[0].text
+    assert inputs.extrapolation_warnings(np.linspace(-1, 1, 9)[:, None], np.ones(9)) == []
