@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from localsus_cli import analyse
+from localsus_cli import analyse, sweep_over
 from tests.answers import assert_holds, normals, tail
 from tests.support import NORMAL
 
@@ -65,6 +65,19 @@ def test_a_mode_that_opens_with_a_constant_is_found(tmp_path):
         assert_holds(
             analyse(model, inputs={**normals("a", "b"), "t": size}, vectorized=True, output=tmp_path), exact
         )
+
+
+@pytest.mark.parametrize(
+    ("key", "speed"),
+    [("inputs.w", 2), pytest.param("inputs.w.mean", NORMAL | {"std": 0.02}, marks=pytest.mark.long)],
+)
+def test_a_mode_that_is_open_only_between_two_values_of_a_sweep_is_found(key, speed):
+    def model(x):
+        resonance = 5.7 * np.exp(-(((x[:, 2] - 2) / 0.3) ** 4))
+        return np.minimum(3.3 + 0.1 * x[:, 2] - x[:, 0], 5 * (9 - resonance - x[:, 1]))
+
+    curve = sweep_over(model, key, [1, 2, 3], inputs={**normals("a", "b"), "w": speed}, vectorized=True)
+    assert_holds(curve.results[1], tail(3.5) + tail(3.3))
 
 
 def test_a_new_criterion_on_a_recorded_output_needs_no_new_design(tmp_path):

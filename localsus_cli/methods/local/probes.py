@@ -57,7 +57,7 @@ def outer_probes(
 ) -> Array:
     """Points beyond as many planes as can be, whichever way they face. Any to spare fill the gaps within."""
     sources, reach = learner.composition.space.sources, reach_for(probability)
-    known = np.zeros((1, len(sources))) if known is None or not len(known) else known[:, sources]
+    known = within_reach(np.zeros((0, len(sources))) if known is None else known[:, sources], probability)
     size, many = len(sources), max(TUNING.probe_candidates, 4 * count)
 
     def candidates(parts: Array) -> Array:
@@ -78,6 +78,12 @@ def outer_probes(
     inner = candidates(in_ball(generator, many, size, reach * math.sqrt(0.6 + size / 3)))
     known = np.concatenate([known, chosen[:, sources]])
     return np.concatenate([chosen, inner[farthest_first(inner[:, sources], known, count - len(chosen))]])
+
+
+def within_reach(known: Array, probability: float) -> Array:
+    """A run far beyond any probe, as after a mean has moved, says nothing of the planes that it passes."""
+    near = known[np.abs(known).max(axis=1, initial=0) < reach_for(probability) + 3]
+    return near if len(near) else np.zeros((1, known.shape[1]))
 
 
 def unit_axes(size: int) -> tuple[Array, Array]:
@@ -175,10 +181,8 @@ def owed_probes(
     fresh = outer_probes(generator, pool, learner, count, probability)
     if len(fresh) < 2:
         return fresh
-    own, known = (
-        fresh[:, sources],
-        np.concatenate([learner.points[learner.values > 0], study.vouching])[:, sources],
-    )
+    safe = np.concatenate([learner.points[learner.values > 0], study.vouching])
+    own, known = fresh[:, sources], within_reach(safe[:, sources], probability)
     outermost = known[np.argsort(-(known**2).sum(axis=1))[: TUNING.most_known]]
     distance, owed = reach_for(probability, TUNING.telling_share), np.zeros(len(fresh), dtype=bool)
     # A changed input opens the way along its own axis, which is one direction among very many.

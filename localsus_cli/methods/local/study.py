@@ -10,7 +10,7 @@ from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations, Space
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import ModelError, RunCrashed
-from localsus_cli.methods.contract import Gate, Inheritance, Runs
+from localsus_cli.methods.contract import Gate, Runs
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.dynamics.trainer import StepTrainer
@@ -56,18 +56,6 @@ def most_mistaken(runs: Observations, learner: Trainer[Predictor]) -> Observatio
     return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[: TUNING.most_mistaken]])
 
 
-def most_credit(earlier: Inheritance, space: Space) -> float:
-    """The largest share of the probes that earlier runs may replace."""
-    if earlier.is_shared:
-        return 0.0
-    if not space.shifted or not len(earlier.runs):
-        return 1.0
-    # A mode may open as a constant moves on, so runs vouch fully only for the values between theirs.
-    shifts = earlier.runs.coordinates[:, space.dimension :]
-    low, high = shifts.min(axis=0), shifts.max(axis=0)
-    return 1.0 if (np.maximum(low, -high) <= TUNING.near_shift * (high - low)).all() else 0.5
-
-
 @dataclass(frozen=True)
 class Findings:
     failures: Array
@@ -102,7 +90,7 @@ class Study:
         self.learner: Trainer[Predictor] = kind(composition, self.gate.dimension)
         self.vouching = earlier.runs.points[:0]  # safe points that were taken over, and may stand for probes
         self.unfollowed = earlier.runs.points[:0]  # failures that were taken over, and came as a surprise
-        self.most_credit = most_credit(earlier, self.model_space)
+        self.most_credit = float(not earlier.is_shared)  # the share of the probes that they may replace
         self.has_unsifted_probes = False
         self._take_in(self._reduced(earlier.runs))
         self.inherited = len(self.learner.runs)
@@ -239,7 +227,8 @@ class Study:
         """Runs come in the order in which a fresh start would meet them: the far ones last."""
         if not len(runs):
             return
-        self.vouching = np.concatenate([self.vouching, runs.points[runs.values > 0]])
+        # A mode may be open at one value of a constant alone, as at a resonance.
+        self.vouching = np.concatenate([self.vouching, runs.points[(runs.values > 0) & runs.in_place]])
         self.taken_over += len(runs)
         near, far, spare = sort_out(runs, self.learner.composition.space, self.has_far_probes)
         self.learner.add(near, typical=False)

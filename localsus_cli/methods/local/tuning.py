@@ -73,7 +73,6 @@ class Tuning:
     # Earlier runs
     most_learned: int = 400  # of each kind, besides two per input; more would only slow every prediction
     most_mistaken: int = 100  # of the rest, those that the surrogate puts on the wrong side
-    near_shift: float = 0.3  # of the range that a constant has had, beyond which its value is a new one
     telling_share: float = 0.25  # of P_F: they must see a mode of this size as surely as fresh probes would
     slack: float = 0.02  # of the planes; the last few would cost a probe each
     widest_gap: float = 1.1  # of the usual distance between fresh probes
