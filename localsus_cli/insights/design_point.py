@@ -13,9 +13,9 @@ import numpy as np
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.insights.evidence import Source
 from localsus_cli.insights.figures import reliability_index
-from localsus_cli.insights.modes import Mode, all_fail, unit
-from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure, slope_beside
-from localsus_cli.insights.weighting import distinct, quantile
+from localsus_cli.insights.modes import Mode, all_fail, is_one_sided, unit
+from localsus_cli.insights.nearest_failure import Gauge, best_regression, nearest_failure
+from localsus_cli.insights.weighting import distinct, quantile, slope_beside
 from localsus_cli.methods.contract import Estimate, WeightedSamples
 
 _FEW_INPUTS = 5  # up to here some run lies near the point
@@ -194,8 +194,10 @@ class Search:
                 continue
             scale = abs(quantile(np.nan_to_num(values), population.weights, 0.5))
             # What the fit has missed of the effect, followed from the runs' radii down to zero.
-            slope, doubt = radii.mean() * np.array(slope_beside(error[known], radii[known], along[known]))
-            if -slope > max(3 * doubt, _TELLING * scale) or 2 * doubt - slope > scale / 2:
+            missed = replace(runs, values=error).take(known)
+            slope, doubt = radii.mean() * np.array(slope_beside(missed, radii[known], along[known]))
+            bearable = scale / 2 if gauge else _TELLING * scale  # a point between runs has no margin
+            if -slope > max(3 * doubt, _TELLING * scale) or 2 * doubt - slope > bearable:
                 return True
             # What it has learned may be a cone, not a bowl. On the runs' shell they differ by 1/(3d) of it.
             learned = np.quantile(np.nan_to_num(drop), 0.1)
@@ -249,8 +251,8 @@ def _with_spread(found: DesignPoint) -> DesignPoint:
     """If most of a mode lies nowhere near its point, it is many small modes, and the point one of theirs."""
     mode = found.mode
     beta = reliability_index(float(mode.members.weights.sum()) if mode.members else None) or 0.0
-    point = found.point
-    if mode.frame and not found.searched:  # a run's idle inputs turn it away from the samples
-        point = point @ mode.frame.basis.T @ mode.frame.basis
-    scattered = beta > 1 and mode.centre @ unit(point) < beta / 2
-    return replace(found, mode=replace(mode, surrounds=True)) if scattered else found
+    scattered = beta > 1 and mode.centre @ unit(found.point) < beta / 2
+    # A run's idle inputs turn it away from the samples, even where those lie together.
+    if not scattered or (mode.members and is_one_sided(mode.members, beta)):
+        return found
+    return replace(found, mode=replace(mode, surrounds=True))

@@ -12,7 +12,7 @@ from scipy import special
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.insights.importance import Shift, find_shift, measure_moments
-from localsus_cli.insights.weighting import quantile, subsample, take
+from localsus_cli.insights.weighting import quantile, standard_errors, subsample, take
 from localsus_cli.methods.contract import WeightedSamples
 
 SMALLEST_SHARE = 0.01
@@ -192,7 +192,16 @@ def _fills_a_shell(points: Array, weights: Array) -> bool:
     if points.shape[1] < 2 or weights.sum() > 0.1:
         return False
     inner = quantile(np.sum(points**2, axis=1), weights, 0.02)
-    return bool(special.chdtrc(points.shape[1], inner) < max(1.6, points.shape[1] / 2) * weights.sum())
+    # Any likely failure holds much of a shell that begins inside the typical radius.
+    most = min(max(1.6, points.shape[1] / 2) * weights.sum(), 0.5)
+    return bool(special.chdtrc(points.shape[1], inner) < most)
+
+
+def is_one_sided(samples: WeightedSamples, beta: float) -> bool:
+    """Whether one input, or all together, are farther off their medians than a few chains would put them."""
+    means = np.abs(np.average(samples.points, axis=0, weights=samples.weights))
+    errors = standard_errors(samples, samples.points)
+    return bool((means - 3 * errors > beta / 3).any() or means @ means - 3 * errors @ errors > beta**2 / 2)
 
 
 def _axes(samples: WeightedSamples, columns: Indices) -> Array:

@@ -188,12 +188,3 @@ def _fit(terms: Terms, points: Array, values: Array) -> Regression:
     leverages = np.minimum(np.sum(orthogonal**2, axis=1), 0.999)
     errors = (values - orthogonal @ projected) / (1 - leverages)
     return Regression(terms, np.linalg.lstsq(triangular, projected)[0], values, errors)
-
-
-def slope_beside(values: Array, cause: Array, other: Array) -> tuple[float, float]:
-    """That of the values by `cause`, with `other` held fixed, and its standard error."""
-    terms = np.column_stack([cause, other, np.ones(len(values))])
-    solver = np.linalg.pinv(terms)
-    residuals = values - terms @ (solver @ values)
-    scatter = np.linalg.norm(residuals) / np.sqrt(len(values) - 3)
-    return float(solver[0] @ values), float(scatter * np.linalg.norm(solver[0]))

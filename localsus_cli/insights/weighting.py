@@ -63,3 +63,14 @@ def standard_errors(samples: WeightedSamples, values: Array) -> Array:
     # A few families pull the mean towards themselves, which hides part of their scatter.
     kept = max(1 - 1 / independent_count(samples), 0.1)
     return np.sqrt(np.maximum(np.sum(sums**2, axis=0) / kept**2, apart))
+
+
+def slope_beside(samples: WeightedSamples, cause: Array, other: Array) -> tuple[float, float]:
+    """That of the values by `cause`, with `other` held fixed, and its standard error. Weights are ignored."""
+    count, terms = len(cause), np.column_stack([cause, other, np.ones(len(cause))])
+    solver = np.linalg.pinv(terms)
+    residuals = samples.values - terms @ (solver @ samples.values)
+    independent = np.linalg.norm(residuals) / np.sqrt(count - 3) * np.linalg.norm(solver[0])
+    parts = count * solver[0] * residuals
+    related = standard_errors(replace(samples, weights=np.ones(count)), parts[:, None])[0]
+    return float(solver[0] @ samples.values), float(max(independent, related))

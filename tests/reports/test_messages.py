@@ -71,6 +71,22 @@ def test_under_noise_the_most_likely_point_fails_and_lies_on_one_side(g, terms, 
     assert "around" not in lines(result)["Mode"]
 
 
+@pytest.mark.parametrize(
+    ("g", "surrounds"),
+    [
+        (lambda im, *w: 3.9 - np.exp(im / 4) * np.abs(w).max(axis=0), False),
+        (lambda *x: 1.5 - np.sum(x, axis=0) / 61**0.5, False),
+        (lambda *x: 3.2 - np.abs(x).max(axis=0), True),
+        (lambda *x: 78 - np.sum(np.square(x), axis=0), True),
+    ],
+    ids=["intensity", "plane", "peak", "sphere"],
+)
+def test_likely_failure_among_many_inputs_lies_all_around_only_if_it_does(g, surrounds):
+    result = by_rejection(g, 4000, inputs={"x": NORMAL | {"size": 61}})
+    assert 0.04 < result.pf < 0.1
+    assert ("all around" in str(lines(result))) == surrounds
+
+
 def test_one_response_keeps_the_units_of_g():
     result = analyse(lambda x: 3000 + 600 * x[0], inputs=normals("a"), responses=["s"], g="5000 - s")
     (run,), (seen,) = result.typed_report.runs, result.typed_evidence.repeats
