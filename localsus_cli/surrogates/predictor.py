@@ -30,6 +30,9 @@ class Predictor(Protocol):
 
     def mean(self, points: Array) -> Array: ...
 
+    def guide(self, points: Array) -> Array:
+        """For levels to follow. It has the sign of the mean, and falls towards each mode that is known."""
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean of g, and its standard deviation."""
 

@@ -9,6 +9,7 @@ import numpy as np
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations
 from localsus_cli.criteria.system import Outcome, joined_outcomes, margin_scales
+from localsus_cli.surrogates.branches import Envelope
 from localsus_cli.surrogates.output_models import OutputModels, Process
 from localsus_cli.surrogates.process import Surrogate
 
@@ -81,6 +82,35 @@ class SystemSurrogate:
 
     def mean(self, points: Array) -> Array:
         return np.concatenate([self.combine(self.mean_margins(chunk)) for chunk in self._chunks(points)])
+
+    def guide(self, points: Array) -> Array:
+        values = self.mean(points)
+        for models, scale in self._steep_branches:
+            alone = scale * self._value_by(models, points)
+            values = np.where(alone > 0, np.minimum(values, alone), values)
+        return values
+
+    def _value_by(self, models: OutputModels, points: Array) -> Array:
+        margins = self.composition.margins(points, models.outputs(self.composition.space.locate(points)))
+        return self.composition.system.value(margins / self.scales)
+
+    @cached_property
+    def _steep_branches(self) -> list[tuple[OutputModels, float]]:
+        """Those that the others hide until just before they fail, and what brings each down to the rest."""
+        medians, own = np.zeros((1, self.failing_points.shape[1])), self.models.own
+        alone = [
+            replace(self.models, own=own | {column: branch})
+            for column, surrogate in own.items()
+            if isinstance(surrogate, Envelope)
+            for branch in surrogate.branches
+        ]
+        if not alone or (level := self._value_by(self.models, medians)[0]) <= 0:
+            return []
+        heights = [float(self._value_by(models, medians)[0]) for models in alone]
+        top = float(self.mean(medians)[0])
+        return [
+            (each, top / height) for each, height in zip(alone, heights, strict=True) if height > 2 * level
+        ]
 
     def mean_margins(self, points: Array) -> Array:
         """Of every margin and region."""

@@ -157,6 +157,8 @@ class BiasedPlane:
     def mean(self, points):
         return 3.3 - points[:, 0]
 
+    guide = mean
+
     def predict(self, points):
         return self.mean(points), np.full(len(points), 0.15)
 

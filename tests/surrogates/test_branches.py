@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from localsus_cli.evaluation.formula_gate import FormulaGate
+from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.local.plan import Plan
+from localsus_cli.methods.local.pool import Sampler
+from localsus_cli.methods.local.study import Study
 from localsus_cli.surrogates.branches import Envelope
 from localsus_cli.surrogates.learner import Learner
 from localsus_cli.surrogates.process import SLACK, stand_ins_for
@@ -31,6 +36,16 @@ def test_two_planes_are_learned_with_their_crease(side):
     assert surrogate.unwarp(mean) == pytest.approx(function(queries), abs=0.05)
     assert surrogate.mean(queries) == pytest.approx(mean)
     assert (np.abs(surrogate.warp(function(queries)) - mean) < 4 * deviation).mean() > 0.9
+
+
+def test_levels_on_the_surrogate_reach_a_steep_branch():
+    gate = FormulaGate(lambda u: np.minimum(3.3 - u @ KNOWN, 30 * (3.3 - u @ HIDDEN)), 8)
+    generator, study = np.random.default_rng(0), Study(gate)
+    for centre in (0, 4):
+        study.evaluate(generator.standard_normal((24, 8)) + centre * HIDDEN, "design", typical=False)
+    pool = Sampler(generator, Plan(MethodSettings(), 8, np.inf)).from_subsets(study.learner.trained(), 4000)
+    failing = pool.weights * pool.failure_chances
+    assert failing @ (pool.points @ HIDDEN > 3.3) == pytest.approx(stats.norm.sf(3.3), rel=0.6)  # CoV 0.2
 
 
 def test_a_smooth_bend_stays_one_process():

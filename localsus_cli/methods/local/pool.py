@@ -153,7 +153,7 @@ class Sampler:
 
     def from_subsets(self, surrogate: Predictor, count: int) -> Pool:
         # The chains follow the mean, which is several times cheaper than the variance.
-        response = Response(surrogate.mean, self.plan.dimension)
+        response = Response(surrogate.guide, self.plan.dimension)
         most_levels = math.ceil(math.log(SMALLEST_PROBABILITY) / math.log(self.settings.p0)) + 1
         run = subset_simulation(self.generator, response, count, self.settings.p0, most_levels)
         self.levels = run.levels

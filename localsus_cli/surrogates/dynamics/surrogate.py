@@ -73,6 +73,8 @@ class StepSurrogate:
     def mean(self, points: Array) -> Array:
         return np.concatenate([self._value(*each) for each in self._free(points)])
 
+    guide = mean
+
     def predict(self, points: Array) -> tuple[Array, Array]:
         return self.mean(points), np.full(len(points), self.deviation)
 
