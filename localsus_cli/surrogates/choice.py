@@ -25,7 +25,7 @@ LINEAR_COMPONENTS = 6
 
 FIT_POINTS = 400  # a fit costs the cube of this
 SETTLED_SIZE = 150  # beyond it a fresh start seldom beats the last optimum
-GOOD_ENOUGH = 0.04  # of the values' spread; a projection takes seconds, and gains little on such a fit
+GOOD_ENOUGH = 0.015  # of the values' spread; a projection takes seconds, and such a fit needs no more runs
 TRIAL_ITERATIONS = 20
 ITERATIONS = 60
 MOST_COLUMNS = 6
@@ -79,8 +79,11 @@ class FitData:
 
     def merit(self, fit: Hyperparameters) -> float:
         """The log posterior, less what a projection's many parameters would gain by fitting noise."""
-        penalty = COLUMN_PENALTY * math.log(len(self.posterior.values)) if fit.raw_metric.ndim == 2 else 0.0
-        return fit.log_posterior - fit.raw_metric.size * penalty
+        if fit.raw_metric.ndim == 1:
+            return fit.log_posterior
+        size, rank = fit.raw_metric.shape
+        parameters = rank * (size - (rank - 1) / 2)  # a rotation of the columns changes nothing
+        return fit.log_posterior - COLUMN_PENALTY * parameters * math.log(len(self.posterior.values))
 
     def with_column(self, columns: Array, directions: list[Tensor]) -> Hyperparameters:
         """The projection with one more column, climbed from whichever direction starts best."""
@@ -104,6 +107,20 @@ class FitData:
         )
         return [process.trend_direction(), *curved_directions(points, process.left_out_errors)]
 
+    def pruned(self, axes: Hyperparameters) -> Hyperparameters:
+        """From all the directions in which a fit bends most, dropping the weakest in turn.
+
+        Bends that are alike in size hide each other from a search that adds one at a time.
+        """
+        points, size = self.posterior.points, len(axes.raw_metric)
+        gradients = whole_process(axes, points, self.posterior.values).gradient(torch.from_numpy(points))
+        directions = np.linalg.svd(gradients.numpy(), full_matrices=False)[2][:MOST_COLUMNS].T
+        fits = [self.climb((START, NEW_COLUMN_SCALE * math.sqrt(size) * directions))]
+        while fits[-1].raw_metric.shape[1] > 1 and self.merit(fits[-1]) >= max(map(self.merit, fits)):
+            directions, lengths, _ = np.linalg.svd(fits[-1].raw_metric, full_matrices=False)
+            fits.append(self.climb((fits[-1].scalars, (directions * lengths)[:, :-1]), TRIAL_ITERATIONS))
+        return max(fits, key=self.merit)
+
     def first_column(self, axes: Hyperparameters) -> Hyperparameters:
         points = torch.from_numpy(self.points)
         slope, residuals = pls_fit(points, torch.from_numpy(axes.warp.apply(self.values)))
@@ -126,7 +143,7 @@ class KernelChoice:
         self.unit = self.unit or float(np.median(np.abs(values)) or np.abs(values).mean())
         # Directions show only at several points per input, so more inputs need a larger fit.
         projection_limit = min(max(FIT_POINTS, 5 * dimension), 2 * FIT_POINTS)
-        is_rich = min(count, projection_limit) >= 2.5 * dimension + 55
+        is_rich = min(count, projection_limit) >= 2.5 * dimension + 30
         projects = dimension > 2 and is_rich and not self.is_shared
         rows = spread_rows(
             count, projection_limit if projects else max(FIT_POINTS, dimension + FIT_POINTS // 2)
@@ -157,10 +174,10 @@ class KernelChoice:
         return best
 
     def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
-        """Columns come one at a time and must earn their place: many at once fit noise and get stuck."""
+        """Each column must earn its place, or it would fit noise."""
         best = data.climb(self.projection.raw) if self.projection else None
         if best is None or data.merit(best) < data.merit(axes) + len(data.posterior.values) / 4:
-            best = max(filter(None, [best, data.first_column(axes)]), key=data.merit)
+            best = max(filter(None, [best, data.first_column(axes), data.pruned(axes)]), key=data.merit)
         while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
             wider = data.with_column(best.raw_metric, data.unexplained_directions(best))
             if data.merit(wider) <= data.merit(best):
