@@ -9,9 +9,11 @@ import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from importlib.resources import files
 from typing import Any
 
 import numpy as np
+import yaml
 
 from benchmarks import seeded, structures
 from benchmarks.ledger import Ledger, Row, add_flags
@@ -39,6 +41,7 @@ WHITE = {"step": 0.02, "steps": 401, "spectrum": 0.03, "cutoff": "15*pi"}
 LONG_WHITE = {"step": 0.01, "steps": 1501, "spectrum": 5e-3, "cutoff": "25*pi"}
 PULSE = "t/2.5*exp(1 - t/2.5)"
 QUAKE = {"step": 0.02, "steps": 400, "spectrum": "0.03/(1 + (w/15)^4)", "cutoff": 60, "envelope": PULSE}
+SITE = yaml.safe_load((files("localsus_cli.cli") / "starters/earthquake.yaml").read_text("utf-8"))["inputs"]
 LONG_QUAKE = {
     "step": 0.01,
     "steps": 1500,
@@ -127,6 +130,15 @@ PROBLEMS: dict[str, Shaken | BuiltIn] = {
         histories=3,
         own={"strength": lognormal(0.15)},
         of_load={"intensity": lognormal(0.3)},
+    ),
+    # What `localsus init opensees` writes, with this frame in place of OpenSees.
+    "three-storeys-yearly": Shaken(
+        structures.bilinear_frame,
+        SITE["ground"]["process"],
+        0.07,
+        histories=3,
+        own={"strength": SITE["strength"]},
+        of_load={"pga": SITE["pga"]},
     ),
     "six-storeys": Shaken(structures.bouc_wen_frame, LONG_QUAKE, 0.038, histories=6),
     "one-storey-of-three": Shaken(structures.bilinear_frame, QUAKE, 0.07),

@@ -27,6 +27,7 @@ KINDS = {
     "command": Starter(_PROGRAM, ("model.sh",)),
     "deck": Starter(_PROGRAM, ("solver.sh", "case.inp")),
     "dakota": Starter(_PROGRAM, ("driver.sh",)),
+    "opensees": Starter(("failures", "earthquake", "settings", "cluster"), ("frame.py",)),
     "umbridge": Starter(("failures", "inputs", "settings"), ("server.py",)),
     "manual": Starter(("inputs", "settings")),
     "benchmark": Starter(("settings",)),
