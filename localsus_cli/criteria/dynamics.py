@@ -31,6 +31,7 @@ class Dynamics:
     parameters: int
     load_sources: Indices  # the dimensions of a point that draw the loads' own randomness
     drive: Callable[[Array], Array]  # from points to the start of their records
+    of_load: tuple[int, ...] = ()  # the parameters that the loads are made from
     responses: tuple[str, ...] = ()  # none until a run has shown them
     judged: tuple[int, ...] = ()  # those of them that the criteria read
     outputs: Callable[[Array], Array] | None = None  # a composition's, from responses laid end to end

@@ -52,6 +52,10 @@ class HistoryReader:
         by_name = {each.name: each for each in inputs.variables}
         behind = {*loads}.union(*(inputs.ancestors.get(name, ()) for name in loads))
         own = [name for name in by_name if name in behind and by_name[name].size == steps]
+        read = {*loads}
+        while (more := read.union(*(by_name[name].reads for name in read))) != read:
+            read = more
+        names = [inputs.names[column].partition("[")[0] for column in self._columns[len(load_columns) :]]
         self.dynamics = Dynamics(
             steps=steps,
             interval=next((process.step for name in own if (process := by_name[name].process)), None),
@@ -59,6 +63,7 @@ class HistoryReader:
             parameters=parameters,
             load_sources=inputs.sources_of(own),
             drive=self._drive,
+            of_load=tuple(index for index, name in enumerate(names) if name in read),
             responses=responses,
             judged=tuple(responses.index(name) for name in judged if name in responses),
             outputs=None if others else self._outputs,

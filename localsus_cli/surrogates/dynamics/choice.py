@@ -4,8 +4,8 @@ The error of a single step would mislead: one lag too many fits better, and then
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -129,10 +129,11 @@ class _Search:
 
 
 class StepChoice:
-    """`present` are the parameters at the question's medians."""
+    """`present` are the parameters at the question's medians, and `of_load` those that the loads are made from."""
 
-    def __init__(self, present: Array) -> None:
-        self._present = present
+    def __init__(self, present: Array, of_load: Sequence[int] = ()) -> None:
+        self._present, self._of_load = present, np.isin(np.arange(len(present)), of_load)
+        self._is_lean = True
         self._generator = np.random.default_rng(0)  # the same runs must give the same step
         self._leader: Step | None = None  # the best with units, to go on from
         self._best: Step | None = None
@@ -143,9 +144,14 @@ class StepChoice:
         if (leader := self._leader) and search.miss <= POOR_MISS:
             race = [search.resumed(leader, leader.units, leader.is_mixed)]
         else:
-            race = search.first_race(
-                find_scales(lesson, exam.offsets, exam.peaks, self._present, self._generator)
-            )
+            race = search.first_race(self._scales(lesson, exam))
         self._leader, self._best = search.winner(race) if race else None, search.best
         assert self._best
         return self._best
+
+    def _scales(self, lesson: Lesson, exam: Exam) -> Scales:
+        """A parameter of the load seldom acts on the structure too, so only every other race reads it."""
+        scales = find_scales(lesson, exam.offsets, exam.peaks, self._present, self._generator)
+        unread = (self._of_load | scales.gains.any(axis=0)) & self._is_lean
+        self._is_lean = not self._is_lean
+        return replace(scales, is_read=~unread)

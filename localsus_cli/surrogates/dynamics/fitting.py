@@ -75,7 +75,7 @@ def fit_step(
     """
     features, targets = instants(lesson, scales, lags, generator)
     width, spreads = features.shape[1], targets.std(axis=0) + 1e-300
-    moving = width - len(scales.centres) - 1
+    moving = width - np.count_nonzero(scales.is_read) - 1
     # A stiffness or a mass scales a whole slope, which units could only approach.
     terms = np.column_stack([features, _products(features[:, moving:-1], features[:, :moving])])
     basis = whitening(features)
@@ -150,6 +150,7 @@ def find_scales(
         values.mean(axis=0),
         spreads,
         gains,
+        is_read=np.ones(len(present), dtype=bool),
     )
     seed = generator.integers(2**32)
 

@@ -30,14 +30,16 @@ class Scales:
     centres: Array
     spreads: Array
     gains: Mask  # (loads, parameters): whether the model multiplies the load by that parameter
+    is_read: Mask  # whether a parameter acts on the step in any other way
 
     def of(self, runs: Histories) -> Histories:
         gains = np.where(self.gains, runs.parameters[:, None, :], 1.0).prod(axis=2)
         logarithms = np.log(np.maximum(runs.parameters, np.finfo(float).tiny))
+        parameters = (np.where(self.is_logarithmic, logarithms, runs.parameters) - self.centres) / self.spreads
         known = slice(runs.responses.shape[1])
         return Histories(
             runs.loads * (gains / self.loads)[:, :, None] - (self.mean_loads / self.loads)[:, None],
-            (np.where(self.is_logarithmic, logarithms, runs.parameters) - self.centres) / self.spreads,
+            parameters[:, self.is_read],
             (runs.responses - self.offsets[known, None]) / self.responses[known, None],
         )
 

@@ -16,6 +16,7 @@ from localsus_cli.surrogates.dynamics.step import Step
 from localsus_cli.surrogates.system_surrogate import SAFE, SCALING_POINTS
 
 RUNS_AT_ONCE = 512  # spreads the overhead of an instant, and keeps its rows in the cache
+USUAL_BETA = 4.0
 NUMBERS_AT_ONCE = 2**16  # of the criteria
 
 
@@ -39,7 +40,9 @@ class StepSurrogate:
     def scales(self) -> Array:
         shape = SCALING_POINTS, self.failing_points.shape[1]
         points = np.random.default_rng(0).standard_normal(shape)  # a fixed sample, not a draw
-        return margin_scales(np.concatenate([self._worst(*each) for each in self._free(points)]))
+        worst = np.concatenate([self._worst(*each) for each in self._free(points)])
+        # Under a heavy tail, as a site's hazard has, a margin moves far faster near failure than it usually does.
+        return np.fmax(margin_scales(worst), np.median(worst, axis=0) / USUAL_BETA)
 
     def with_record(self, deviation: float, failing_points: Array) -> Self:
         changed = copy(self)

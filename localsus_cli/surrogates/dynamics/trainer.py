@@ -12,7 +12,7 @@ from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.surrogates.branches import REFIT_GROWTH
 from localsus_cli.surrogates.dynamics.choice import GOOD_MISS, PROGRESS, Exam, StepChoice
 from localsus_cli.surrogates.dynamics.fitting import Lesson
-from localsus_cli.surrogates.dynamics.surrogate import StepSurrogate
+from localsus_cli.surrogates.dynamics.surrogate import USUAL_BETA, StepSurrogate
 from localsus_cli.surrogates.predictor import Needs, Trainer
 
 HELD_OUT = 3  # every third run is never fitted to
@@ -63,7 +63,7 @@ class StepTrainer(Trainer[StepSurrogate]):
         self._dynamics = dynamics = composition.dynamics
         self._present = dynamics.split(dynamics.drive(np.zeros((1, dimension)))).parameters[0]
         self._other_sources = np.setdiff1d(composition.space.sources, dynamics.load_sources)
-        self._choice = StepChoice(self._present)
+        self._choice = StepChoice(self._present, dynamics.of_load)
         self._far: Mask = np.empty(0, dtype=bool)
         self._fitted_size = 0  # the runs that the step in use was chosen on
         self._tried_size = 0  # those but the far ones, at the latest refit
@@ -79,10 +79,25 @@ class StepTrainer(Trainer[StepSurrogate]):
         return Needs(9 + 2 * parameters, 3 + parameters, BATCH, patience=0)
 
     def stretched(self, design: Array) -> Array:
-        design = design.copy()
-        design[:, self._dynamics.load_sources] *= np.linspace(1, LOUDEST, len(design))[:, None]
+        """From usual loads to those of failure, which may come by their own chance or by what scales them."""
+        design, rise = design.copy(), np.linspace(0, 1, len(design))[:, None]
         design[:, self._other_sources] *= LOUDEST
-        return design
+        slopes = self._slopes_of_load()
+        whole = math.hypot(own := math.log(LOUDEST) / USUAL_BETA, scaled := float(np.linalg.norm(slopes)))
+        rise **= 1 - scaled / whole / 2  # most years bring next to no load
+        design[:, self._dynamics.load_sources] *= 1 + (LOUDEST - 1) * own / whole * rise
+        design -= np.outer(design @ slopes, slopes) / whole**2
+        return design + USUAL_BETA * rise * slopes / whole
+
+    def _slopes_of_load(self) -> Array:
+        """Of the logarithm of its size, by each dimension that isn't its own."""
+        points = np.zeros((len(self._other_sources) + 1, self.runs.points.shape[1]))
+        points[:, self._dynamics.load_sources] = np.random.default_rng(0).standard_normal(len(self._dynamics.load_sources))
+        points[np.arange(1, len(points)), self._other_sources] = 2
+        loads = self._dynamics.split(self._dynamics.drive(points)).loads
+        sizes, slopes = np.log(loads.std(axis=2).sum(axis=1) + 1e-300), np.zeros(points.shape[1])
+        slopes[self._other_sources] = np.clip((sizes[1:] - sizes[0]) / 2, -1, 1)
+        return slopes
 
     def probes(self, generator: np.random.Generator, count: int, reach: float) -> Array:
         """Safe points, by the step, whose parameters and motions are the least like those of any run.
