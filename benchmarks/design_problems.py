@@ -6,12 +6,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from localsus_cli.arrays import Array
 from localsus_cli.config.build import build_inputs
 from localsus_cli.config.load import load_config
-from localsus_cli.inputs.joint import Inputs
+from localsus_cli.config.settings import Config
+from localsus_cli.studies.design.space import EDGE, DesignSpace
 
 JUDGING_SAMPLES = 2_000_000  # they give a beta of 3 to 0.006
 
@@ -45,9 +46,10 @@ class Problem:
             **self.more,
         }
 
-    def inputs_at(self, variables: dict[str, Any]) -> Inputs:
-        stated = {"limit_state": {"manual": True}, "inputs": self.inputs | variables, **self.more}
-        return build_inputs(load_config(stated))
+    def config(self, variables: dict[str, Any] | None = None) -> Config:
+        """With a manual model, for the inputs and the design alone."""
+        stated = {"inputs": self.inputs | (variables or {}), "design": self.design, **self.more}
+        return load_config({"limit_state": {"manual": True}, **stated})
 
     def margins(self, x: Array) -> Array:
         """A column for each criterion."""
@@ -55,16 +57,47 @@ class Problem:
 
     @property
     def _widths(self) -> list[int]:
-        inputs = self.inputs_at({})
+        inputs = build_inputs(self.config())
         return [each.size for each in self.model(inputs.to_physical(np.zeros((1, inputs.dimension))).T)]
 
     def true_betas(self, variables: dict[str, Any], samples: int = JUDGING_SAMPLES) -> Array:
         """By Monte Carlo on the model itself."""
-        inputs, generator = self.inputs_at(variables), np.random.default_rng(1)
+        inputs, generator = build_inputs(self.config(variables)), np.random.default_rng(1)
         chunks = (generator.standard_normal((samples // 40, inputs.dimension)) for _ in range(40))
         with np.errstate(all="ignore"):
             shares = [(self.margins(inputs.to_physical(u)) <= 0).mean(axis=0) for u in chunks]
         return -special.ndtri(np.mean(shares, axis=0))
+
+
+def least_cost_near(problem: Problem, variables: dict[str, Any], samples: int = JUDGING_SAMPLES) -> float:
+    """How `least_cost` was found: SLSQP on Monte Carlo with common numbers, from a design that is nearly it."""
+    config = problem.config(variables)
+    space, generator = DesignSpace(config, build_inputs(config)), np.random.default_rng(2)
+    start, targets = space.scores(space.start), special.ndtr(-np.array([*problem.betas.values()]))
+
+    def margins(design: Array, u: Array) -> Array:
+        return problem.margins(space.inputs.to_physical(space.points(design, u)))
+
+    # Only the samples near a limit at the start can fail at a design nearby.
+    usual = margins(start, generator.standard_normal((20_000, space.dimension)))
+    near = np.diag(np.quantile(usual, np.minimum(5 * targets, 1), axis=0))
+    chunks = (generator.standard_normal((samples // 40, space.dimension)) for _ in range(40))
+    kept = np.vstack([u[(margins(start, u) < np.maximum(near, 0)).any(axis=1)] for u in chunks])
+
+    def slacks(design: Array) -> Array:
+        shares = special.ndtr(-margins(design, kept) / (0.04 * usual.std(axis=0))).sum(axis=0) / samples
+        return np.append(1 - shares / targets, space.cost_and_required(design[None])[1])
+
+    found = optimize.minimize(
+        lambda design: 30 * space.cost(design[None])[0] / space.start_cost,
+        start,
+        method="SLSQP",
+        bounds=np.clip(start[:, None] + [-0.3, 0.3], -EDGE, EDGE - 1e-6),
+        constraints={"type": "ineq", "fun": slacks},
+        options={"ftol": 1e-4, "eps": 1e-6, "maxiter": 40},
+    )
+    assert slacks(found.x).min() > -0.01
+    return float(space.cost(found.x[None])[0])
 
 
 def normal(mean: float | str, std: float | str) -> dict[str, Any]:
@@ -202,7 +235,7 @@ PROBLEMS = {
             "minimise": "7860*5*(b*h + 0.77*s^2)",
             "require": ["4*b - h"],
         },
-        1.0,
+        1372.1,
     ),
     "truss": Problem(
         truss,
@@ -219,7 +252,7 @@ PROBLEMS = {
         },
         {"stress": 3, "tip": 2.5},
         {"variables": {"A": [1, 35]}, "minimise": "36*sum(A[:6]) + 50.912*sum(A[6:])"},
-        1.0,
+        2952.9,
     ),
 }
 

@@ -76,16 +76,18 @@ class Descent:
                 return trial
         return min(trials, key=lambda each: each.rank)
 
-    def price(self, trial: Trial, raised: Sequence[float]) -> float | None:
-        """What raising each aim by so much adds to the least cost. None if no design near reaches them."""
-        costs = []
-        for slacks in ([0.0] * len(raised), raised):
-            cuts = list(zip(trial.tails, slacks, strict=True))
+    def prices(self, trial: Trial, raised: Array) -> list[float | None]:
+        """What each row, added to the aims, adds to the least cost. None if no design near reaches that."""
+
+        def cost_with(slacks: Array) -> float | None:
+            cuts = list(zip(trial.tails, slacks.tolist(), strict=True))
             design = cheapest(self.space, cuts, trial.design, self._box(trial.design, 1.0))[None]
-            if any(tail.slacks(design)[0] < needed - NOISE for tail, needed in cuts):
-                return None
-            costs.append(float(self.space.cost(design)[0]))
-        return costs[1] - costs[0]
+            is_met = all(tail.slacks(design)[0] > needed - NOISE for tail, needed in cuts)
+            return float(self.space.cost(design)[0]) if is_met else None
+
+        if not len(raised) or (here := cost_with(np.zeros(len(trial.tails)))) is None:
+            return [None] * len(raised)
+        return [None if there is None else there - here for there in map(cost_with, raised)]
 
     def _box(self, design: Array, radius: float) -> Array:
         """The lower and the upper scores. A catalogue's are entries of it, and take in the neighbours."""

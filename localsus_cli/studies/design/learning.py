@@ -22,7 +22,8 @@ from localsus_cli.surrogates.system_surrogate import SystemSurrogate
 SURE = 2.5  # standard deviations
 SMALLEST_BATCH = 3
 STALLED_ROUNDS = 3
-DEAREST = 2.5  # times the usual reserve: one more for each hundred calls
+DEAREST = 2.5  # times the usual reserve
+SHORT_STEP = 0.15  # in scores
 
 
 @dataclass
@@ -36,12 +37,12 @@ class PaidSearch:
     keeps_crashes: bool  # False where a crash is said to be safe, and so tells nothing of the design
     report: Callable[[Trial], None]
     is_settled: bool = False
-    _refined: int = 0
 
     def __post_init__(self) -> None:
         self.space = self.search.space
         self._own = self.gate.recall(np.empty((0, self.gate.dimension)), np.empty(0))
         self._begin()
+        self._refined = len(self._learner.runs) // 2
 
     @property
     def size(self) -> int:
@@ -67,31 +68,35 @@ class PaidSearch:
                 break
         return self._learner.surrogate
 
-    def run(self, is_continued: bool) -> SystemSurrogate:
-        """`is_continued` says that runs have been made at the start."""
+    def step_back(self) -> SystemSurrogate:
+        """From a design that has just been analysed. A short step needs no run that the next check won't make."""
+        search, surrogate = self.search, self._learner.trained()
+        descent = search.descent(surrogate)
+        search.best = descent.descend(descent.assess(search.start), SHORT_STEP)
+        if search.best.shortfall:
+            return self.run()
+        self.report(search.best)
+        search.radius, self.is_settled = SHORT_STEP / 2, True
+        return surrogate
+
+    def run(self) -> SystemSurrogate:
         search, paid_at = self.search, None
         costs: list[float] = []
         while True:
+            # Where runs teach slowly, the checks correct the surrogate, and fewer do with a wider reserve.
+            search.dearness = float(np.clip(min(self.size / 8, self._refined / 50), 1, DEAREST))
             surrogate = self._learner.trained()
             last, best = search.step(surrogate)
             self.report(best)
             if paid_at:
                 search.radius = _next_radius(search.radius, paid_at, last)
-            count = min(self._batch(), self.calls_left)
-            has_moved = abs(best.cost - last.cost) > SETTLED * abs(best.cost) or not (paid_at or is_continued)
-            costs = [*costs[-STALLED_ROUNDS + 1 :], best.cost]
-            doubtful = self._doubtful(surrogate, best, has_moved)
-            if doubtful and self._has_stalled(costs):
-                # The checks correct a surrogate that is slow to learn, and fewer do with a wider reserve.
-                dearness = float(np.clip(self._refined / 100, 1, DEAREST))
-                search.reserve = search.goal.reserve(search.descent(surrogate), best, dearness)
-                self.is_settled = True
-                return surrogate
+            count, costs = min(self._batch(), self.calls_left), [*costs[1 - STALLED_ROUNDS :], best.cost]
+            has_moved = not paid_at or abs(best.cost - last.cost) > SETTLED * search.dearness * abs(best.cost)
+            doubtful = [] if self._has_stalled(costs) else self._doubtful(surrogate, best, has_moved)
             far = search.rivals.worth_running(surrogate, best, count - count // 2 * bool(doubtful))
+            near = far[:0]
             if doubtful and len(far) < count:
                 near = self._near(surrogate, best, last, doubtful, count - len(far))
-            else:
-                near = far[:0]
             self.is_settled = not doubtful and not len(far)
             calls, self._refined = self.gate.calls, self._refined + len(near)
             if count > 0 and not self.is_settled:
@@ -105,7 +110,7 @@ class PaidSearch:
         return has_tried and max(costs) - min(costs) <= 2 * SETTLED * abs(costs[-1])
 
     def _batch(self) -> int:
-        return max(self.batch_size, SMALLEST_BATCH, math.ceil(self.gate.calls / 9))
+        return max(self.batch_size, SMALLEST_BATCH, math.ceil(max(self.gate.calls, self._refined) / 9))
 
     def _begin(self) -> None:
         earlier = self.gate.inherit().runs
@@ -128,9 +133,8 @@ class PaidSearch:
 
     def _doubtful(self, surrogate: SystemSurrogate, best: Trial, has_moved: bool) -> list[Tail]:
         """The tails that may hold the design, and that the surrogate doesn't know well. The worst first."""
-        allowed = self.search.reserve / RESERVE_COVS
         ranked = []
-        for tail in best.tails:
+        for tail, allowed in zip(best.tails, self.search.reserves / RESERVE_COVS, strict=True):
             error = beta_error(surrogate, tail)
             is_near = tail.slack < SURE * error + 0.1
             is_hopeless = tail.slack < -2 * SURE * error - 0.1 and not has_moved

@@ -26,7 +26,7 @@ class Proposal(Typed):
     cost: float
     is_sound: bool  # whether it reaches its aims
     floors: list[float]
-    reserve: float
+    reserves: list[float]
     holds: list[Hold]
     tenth_of_beta: float | None
     start: list[Standing]
@@ -53,9 +53,9 @@ def propose(search: Search, margins: Margins, error: Callable[[Tail], float], st
         cost=float(space.cost(space.scores(values)[None])[0]),
         is_sound=not best.shortfall,
         floors=list(search.goal.floors),
-        reserve=search.reserve,
+        reserves=search.reserves.tolist(),
         holds=list(_holds(descent, best)),
-        tenth_of_beta=descent.price(best, [0.1] * aims),
+        tenth_of_beta=descent.prices(best, np.full((1, aims), 0.1))[0],
         start=[_standing(margins, space, start, aim, error) for aim in search.goal.targets if is_within],
         region=_region(space, best.tails, search.goal.targets) if len(values) == 2 else None,
         steps=steps,
@@ -68,8 +68,10 @@ def _holds(descent: Descent, best: Trial) -> Iterator[Hold]:
     has_catalogue = any(axis.catalogue for axis in space.axes)
     for tail, own in zip(best.tails, np.eye(len(best.tails)), strict=True):
         # A catalogue's entry seldom lies on a limit. The target holds it if a cheaper one would do without.
-        if tail.slack < 0.1 or (has_catalogue and (descent.price(best, [*-100 * own]) or 0.0) < -least):
-            price = descent.price(best, [*0.1 * own])
+        if tail.slack < 0.1 or (
+            has_catalogue and (descent.prices(best, -100 * own[None])[0] or 0.0) < -least
+        ):
+            price = descent.prices(best, 0.1 * own[None])[0]
             yield Hold(name=tail.aim.name or SYSTEM, kind="target", tenth_of_beta=price and max(price, 0.0))
     for axis, score in zip(space.axes, best.design, strict=True):
         if abs(score) > EDGE - 1e-4:

@@ -1,5 +1,6 @@
 """The best of several local optima, on margins that cost no call, and how far under its targets it aims."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -32,19 +33,28 @@ class Goal:
             floors[index] = max(floors[index], tail.aim.beta + lacking[index])
         return replace(self, floors=floors)
 
-    def aims(self, reserve: float) -> list[Aim]:
-        pairs = zip(self.targets, self.floors, strict=True)
-        return [Aim(each.name, max(each.beta + reserve / each.hazard, floor)) for each, floor in pairs]
+    def aims(self, reserves: Array) -> list[Aim]:
+        triples = zip(self.targets, reserves.tolist(), self.floors, strict=True)
+        return [Aim(each.name, max(each.beta + own / each.hazard, floor)) for each, own, floor in triples]
 
-    def reserve(self, descent: Descent, trial: Trial, dearness: float = 1.0) -> float:
-        """As much as is cheap. A model that is dear to learn may take so many times more."""
-        reserve = RESERVES[0]
+    def reserves(self, descent: Descent, trial: Trial, dearness: float) -> Array:
+        """For each target as much as is cheap. A model that is dear to learn may take so many times more."""
+        least, most = np.minimum(RESERVES, RESERVE_COVS * self.target_cov) * dearness
+        reserves = np.full(len(self.targets), most)
+        near = [index for index, tail in enumerate(trial.tails) if tail.slack < 0.1]
         # Between the entries of a catalogue, any reserve may cost a whole step.
-        if not any(axis.catalogue for axis in descent.space.axes):
-            price = descent.price(trial, [0.1 / aim.hazard for aim in self.targets])
-            if price is not None:
-                reserve = 0.1 * RESERVE_COST * abs(trial.cost) / max(price, 1e-100)
-        return dearness * min(float(np.clip(reserve, *RESERVES)), RESERVE_COVS * self.target_cov)
+        if trial.shortfall or any(axis.catalogue for axis in descent.space.axes):
+            return np.full(len(reserves), least)
+        steps = np.diag([0.1 / aim.hazard for aim in self.targets])
+        prices = dict(zip(near, descent.prices(trial, steps[near]), strict=True))
+        rates = {
+            index: math.inf if each is None else max(10 * each, 1e-100) for index, each in prices.items()
+        }
+        left = dearness * RESERVE_COST * abs(trial.cost)
+        for place, index in enumerate(sorted(near, key=rates.__getitem__)):
+            reserves[index] = np.clip(left / (len(near) - place) / rates[index], least, most)
+            left = max(left - reserves[index] * rates[index], 0.0)
+        return reserves
 
 
 @dataclass
@@ -53,12 +63,13 @@ class Search:
     goal: Goal
     rivals: Rivals
     start: Array
-    reserve: float = RESERVES[0]
+    reserves: Array
+    dearness: float = 1.0
     radius: float = 2 * EDGE  # how far one step may take the design
     best: Trial | None = None
 
     def descent(self, margins: Margins) -> Descent:
-        return Descent(self.space, margins, self.goal.aims(self.reserve))
+        return Descent(self.space, margins, self.goal.aims(self.reserves))
 
     def step(self, margins: Margins, starts: int = 2) -> tuple[Trial, Trial]:
         """The last design as these margins see it, and the next."""
@@ -69,7 +80,7 @@ class Search:
             rival = descent.descend(descent.assess(design), self.radius)
             if rival.rank < (best.rank[0], best.cost - SETTLED * abs(best.cost)):
                 best = rival
-        self.best, self.reserve = best, self.goal.reserve(descent, best)
+        self.best, self.reserves = best, self.goal.reserves(descent, best, self.dearness)
         return last, best
 
     def polished(self, margins: Margins) -> Trial:

@@ -43,7 +43,7 @@ from localsus_cli.studies.cases import announce
 from localsus_cli.studies.design.descent import Trial
 from localsus_cli.studies.design.proposal import PROPOSAL_VERSION, Proposal, propose, step_of
 from localsus_cli.studies.design.rivals import Rivals
-from localsus_cli.studies.design.search import RESERVE_COVS, Goal, Search
+from localsus_cli.studies.design.search import RESERVE_COVS, RESERVES, Goal, Search
 from localsus_cli.studies.design.space import DesignSpace
 from localsus_cli.studies.design.tails import BETAS, Aim, ExactMargins, Margins
 from localsus_cli.studies.variation import Setup
@@ -158,7 +158,7 @@ class Study:
         if "target_cov" in METHODS[config.method].keys:
             # Unless the user asks for a precision, the verdict's need decides it.
             is_stated = config.target_cov != MethodSettings.target_cov
-            needed = round(proposal.reserve / RESERVE_COVS, 3)
+            needed = round(min(proposal.reserves) / RESERVE_COVS, 3)
             changes["target_cov"] = min(config.target_cov, needed) if is_stated else needed
         if math.isfinite(left := self._calls_left() - proposal.calls):
             changes["max_calls"] = int(left)
@@ -199,7 +199,8 @@ class Study:
         rivals, last = Rivals(space, generator), self.attempts[-1].proposal if attempt else None
         goal = Goal(self._targets, config.target_cov, last.floors if last else [-99.0] * len(self._targets))
         start = rivals.nearest(space.scores(np.array(last.values) if last else space.start))
-        return Search(space, goal, rivals, start), generator
+        reserves = np.array(last.reserves if last else [RESERVES[0]] * len(self._targets))
+        return Search(space, goal, rivals, start, reserves), generator
 
     def _step_back(self, search: Search, margins: Margins) -> None:
         if self.attempts:
@@ -271,7 +272,7 @@ class Study:
                     "inputs. Does it read them? `localsus check` shows what it is given."
                 )
             self._step_back(search, surrogate)
-            surrogate = paid.run(is_continued=bool(self.attempts))
+            surrogate = paid.step_back() if self.attempts else paid.run()
             proposal = propose(search, surrogate, partial(beta_error, surrogate), steps)
         return replace(
             proposal,
