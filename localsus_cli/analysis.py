@@ -33,6 +33,8 @@ class Settings(TypedDict, total=False):
     correlation: Sequence[Sequence[Any]] | Array
     correlation_kind: str
     copula: Mapping[str, Any] | None
+    service_life: Mapping[str, Any] | None
+    observations: Sequence[Mapping[str, Any]]
     method: Method
     samples_per_level: int
     p0: float

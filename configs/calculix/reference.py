@@ -1,4 +1,4 @@
-"""P_F of beam.yaml and strength.yaml from Timoshenko beam theory and quadrature, without CalculiX."""
+"""P_F of the configs here from Timoshenko beam theory and quadrature, without CalculiX."""
 
 import numpy as np
 from scipy import optimize, stats
@@ -51,7 +51,24 @@ def lightest_width():
     return optimize.brentq(lambda b: stats.norm.isf(strength_probabilities(b, 4 * b, 12)[1]) - 3.8, 20, 30)
 
 
+def corrosion_hazards(order=24):
+    """Of corrosion.yaml, for the years 31 to 80. The proof load cuts off the low yield strengths."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    rate, E, share = np.meshgrid(np.linspace(-5, 5, 101), np.linspace(-5, 5, 41), (nodes + 1) / 2)
+    losses = np.minimum(lognormal(0.04, 0.4, rate)[..., None] * np.arange(1, 81), 15)
+    b, h = 40 - 2 * losses, 80 - 2 * losses
+    spread = np.sqrt(np.log1p(0.07**2))
+    least = np.clip(np.log(stress(b[..., 29], h[..., 29], 4200) / 260) / spread + spread / 2, -7, 7)
+    strength = least + (7 - least) * share
+    tip = deflection(lognormal(210000, 0.03, E), b[..., 29], h[..., 29], 4200)
+    density = np.exp(-(rate**2 + E**2 + strength**2 + ((tip - 37.5) / 0.4) ** 2) / 2) * (7 - least) * weights
+    chances = gumbel(1600, 0.2).sf(lognormal(260, 0.07, strength)[..., None] / stress(b, h, 1))
+    standing = (density[..., None] * np.cumprod(1 - chances, axis=-1)).sum(axis=(0, 1, 2))
+    return 1 - standing[30:] / standing[29:-1]
+
+
 if __name__ == "__main__":
     print(f"beam.yaml: {failure_probability():.4e}")
     print("strength.yaml: {:.4e}, yield {:.4e}, deflection {:.4e}".format(*strength_probabilities()))
+    print(f"corrosion.yaml: {1 - np.prod(1 - corrosion_hazards()):.4e}")
     print(f"sizing.yaml: a width of {lightest_width():.3f}")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from localsus_cli.config.fields import SettingError
 from localsus_cli.config.inputs.build import join_inputs
 from localsus_cli.config.inputs.correlation import CopulaSettings
+from localsus_cli.config.instants import build_instants, check_time_is_read, with_readings
 from localsus_cli.config.model.histories import find_histories
 from localsus_cli.config.model.keys import CommandSettings, CriteriaKeys
 from localsus_cli.config.model.responses import build_criteria, build_g, given_columns
@@ -14,6 +15,7 @@ from localsus_cli.config.settings import Config
 from localsus_cli.evaluation.journal.watched import WatchList
 from localsus_cli.evaluation.runs import Signature
 from localsus_cli.inputs.joint import Inputs, standard_normal_inputs
+from localsus_cli.inputs.life import Instants
 from localsus_cli.models.contract import Formula, Model
 
 
@@ -22,6 +24,8 @@ def build_inputs(config: Config) -> Inputs:
         return standard_normal_inputs(config.limit_state.build().dimension)
     copula = (config.copula or CopulaSettings()).build(config.correlation_kind)
     with config.locating():
+        if config.service_life or config.observations:
+            return build_instants(config, copula)
         return join_inputs(config.inputs or {}, config.correlation, copula)
 
 
@@ -34,7 +38,10 @@ def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:
         return settings.build()
     with config.locating():
         if isinstance(settings, ExpressionSettings):
-            return build_criteria(settings.expression, settings.system, inputs.names, (), "expression")
+            criteria = build_criteria(settings.expression, settings.system, inputs.names, (), "expression")
+            if isinstance(inputs, Instants):
+                check_time_is_read(inputs, criteria.used)
+            return criteria
         from localsus_cli.config.model.build import build_program  # a formula needs no processes or HTTP
 
         return build_program(settings, inputs, config.workers)
@@ -43,6 +50,12 @@ def build_model(config: Config, inputs: Inputs) -> Formula | Model | None:
 def build_signature(config: Config, inputs: Inputs, model: Model | None) -> Signature:
     """Of a model whose runs are paid for. Any other takes all inputs and returns g."""
     signature = _plain_signature(config, inputs, model)
+    if isinstance(inputs, Instants):
+        given = {name.partition("[")[0] for name in signature.model_names()}
+        with config.locating():
+            check_time_is_read(inputs, given | signature.criteria.used)
+        # With no histories, since a learned step can't yet tell what an observation reads.
+        return replace(signature, criteria=with_readings(signature.criteria, inputs, signature.returned))
     if not isinstance(config.limit_state, CriteriaKeys):
         return signature
     with config.locating():

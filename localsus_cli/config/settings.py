@@ -20,7 +20,6 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from localsus_cli.config.cluster import ClusterSettings
 from localsus_cli.config.design import (
-    SMALLEST_BETA,
     Beta,
     DesignSettings,
     Probability,
@@ -47,6 +46,7 @@ from localsus_cli.config.fields import (
 from localsus_cli.config.inputs.correlation import CopulaKey, CorrelationSettings, Kind
 from localsus_cli.config.inputs.entry import InputSettings
 from localsus_cli.config.inputs.section import InputsSettings
+from localsus_cli.config.life import ObservationsSettings, ServiceLifeSettings, check_target
 from localsus_cli.config.model.section import (
     LIMIT_STATE_KEYS,
     BenchmarkSettings,
@@ -54,6 +54,7 @@ from localsus_cli.config.model.section import (
     ManualSettings,
 )
 from localsus_cli.errors import ConfigError
+from localsus_cli.methods.life import LIFE_METHODS
 from localsus_cli.methods.published.settings import PublishedSettings
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.question import Target
@@ -113,6 +114,10 @@ class Config(Section):
     """What the correlations measure; copula means the copula's own parameters."""
     copula: CopulaKey = None
     """How the correlated inputs are joined, as in {family: student-t, dof: 4}. Default: gaussian."""
+    service_life: ServiceLifeSettings | None = None
+    """Makes P_F that of a first failure within the life that is left, and adds each period's hazard."""
+    observations: ObservationsSettings = Field(default_factory=list)
+    """Tests, inspections and measurements of this very structure. P_F is then given them."""
     method: Annotated[Method, spelled(Method, "method")] = "local"
     samples_per_level: Annotated[Integer, Field(ge=2, le=MAX_SAMPLES)] = 1000
     p0: Annotated[Number, Field(gt=0, lt=1)] = 0.1
@@ -216,19 +221,31 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_target(self) -> Self:
-        if self.target_beta is not None and self.target_pf is not None:
-            raise SettingError("Both 'target_beta' and 'target_pf' give the target. Keep one.", "target_pf")
-        if self.target_beta is not None and 0 < self.target_beta < SMALLEST_BETA:
-            message = (
-                f"Nearly any design meets a beta of {self.target_beta:g}. For a probability, write target_pf."
-            )
-            raise SettingError(message, "target_beta")
+        check_target(self.target_beta, self.target_pf)
         written = getattr(self.limit_state, "g", None) or getattr(self.limit_state, "expression", None)
         check_target_names(self.targets or {}, written)
         if self.design:
             self.design.check_variables(self.inputs or {})
+        if self.stop_at_verdict and self.service_life and self.service_life.target:
+            message = (
+                "It would leave the periods too rough to tell until when they meet their target. Remove it."
+            )
+            raise SettingError(message, "stop_at_verdict")
         if self.stop_at_verdict and not (self.target or self.targets):
             raise SettingError("A verdict needs a target. Add target_beta or target_pf.", "stop_at_verdict")
+        return self
+
+    @model_validator(mode="after")
+    def _check_life(self) -> Self:
+        for key in filter(lambda key: getattr(self, key), ("service_life", "observations")):
+            if isinstance(self.limit_state, BenchmarkSettings):
+                raise SettingError("A benchmark has no inputs to name here. Write it as an expression.", key)
+            if self.method not in LIFE_METHODS:
+                raise SettingError(
+                    f"method: {self.method} follows the levels of one g, and this needs several runs of one "
+                    f"structure. Use {', '.join(LIFE_METHODS)}.",
+                    key,
+                )
         return self
 
     @model_validator(mode="after")

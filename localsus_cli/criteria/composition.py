@@ -53,6 +53,7 @@ class Composition:
     named: Mapping[str, int | slice] = field(default_factory=dict)  # where each whole output is
     has_gradients: bool = False
     dynamics: Dynamics | None = None  # if the outputs may be histories of the loads
+    readings: Callable[[Array, Array], Array] | None = None  # like `formula`: what observations read
 
     @property
     def is_one_number(self) -> bool:

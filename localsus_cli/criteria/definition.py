@@ -9,7 +9,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Outputs
 from localsus_cli.criteria.system import Entries, Node, System, Vote
-from localsus_cli.expressions.expression import parse_vector_expression
+from localsus_cli.expressions.expression import parse_expression, parse_vector_expression
 from localsus_cli.expressions.operations import Apply, Step, operands, run_steps, size_of
 
 Steps = tuple[Step, ...]
@@ -95,13 +95,17 @@ class Layout:
 
     parts: tuple[Steps, ...]
     system: System
+    readings: tuple[Steps, ...] = ()
+
+    def read(self, rows: Array) -> Array:
+        return np.concatenate([run_steps(each, rows) for each in self.readings], axis=1)
 
     def margins(self, rows: Array) -> Array:
         return np.concatenate([run_steps(part, rows) for part in self.parts], axis=1)
 
     @cached_property
     def columns_read(self) -> Indices:
-        spans = {step for part in self.parts for step in part if isinstance(step, range)}
+        spans = {step for part in (*self.parts, *self.readings) for step in part if isinstance(step, range)}
         return np.unique(np.concatenate([np.empty(0, np.intp), *map(np.array, spans)]))
 
     @cached_property
@@ -129,6 +133,7 @@ class Criteria:
     outputs: tuple[str, ...] = ()  # those that it reads
     used: frozenset[str] = frozenset()  # the names of the inputs and outputs that it reads
     rule: Node | None = None  # None for a lone expression
+    readings: tuple[str, ...] = ()  # expressions that observations read, and that decide no failure
     _layouts: dict[Shapes, Layout] = field(default_factory=dict, compare=False, repr=False)
 
     @property
@@ -182,7 +187,8 @@ class Criteria:
         splitter = Splitter()
         nodes = tuple(map(splitter.split, criteria.values()))
         rule = self.rule or Entries(0, len(nodes), every)
-        return Layout(tuple(splitter.parts), System(tuple(criteria), nodes, rule, splitter.width))
+        readings = tuple(parse_expression(text, columns).steps for text in self.readings)
+        return Layout(tuple(splitter.parts), System(tuple(criteria), nodes, rule, splitter.width), readings)
 
 
 def _leaves(node: Node) -> list[Entries]:

@@ -1,8 +1,8 @@
 """What one question makes of a model's runs: where they lie, and what a surrogate should learn of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -111,10 +111,14 @@ class Interpretation:
         if self._seen.is_ragged:
             return Composition(space, layout.system_of_worst)
         named = {} if self._signature.returned == ("g",) else self._places_of_outputs()
-        if _outputs_are_margins(layout, len(self._medians)):
-            return Composition(space, layout.system, None, False, named, self._has_gradients)
+        readings = partial(self._computed, layout.read) if layout.readings else None
+        if _outputs_are_margins(layout, len(self._medians)) and len(self._entries) == layout.system.width:
+            return Composition(
+                space, layout.system, None, False, named, self._has_gradients, readings=readings
+            )
+        margins = partial(self._computed, layout.margins)
         return Composition(
-            space, layout.system, self._margins, self._reads_points, named, self._has_gradients
+            space, layout.system, margins, self._reads_points, named, self._has_gradients, readings=readings
         )
 
     @cached_property
@@ -155,15 +159,14 @@ class Interpretation:
                 places[name] = first if size is None else slice(first, last)
         return places
 
-    def _margins(self, points: Array, outputs: Array) -> Array:
-        assert self._layout
+    def _computed(self, formula: Callable[[Array], Array], points: Array, outputs: Array) -> Array:
         count = len(self._medians)
         rows = np.empty((len(points), count + self._entries[-1] + 1))
         physical = self._inputs.to_physical(points) if self._reads_points else self._medians[None]
         rows[:, self._read] = physical[:, self._read]
         is_whole = len(self._entries) == rows.shape[1] - count
         rows[:, slice(count, None) if is_whole else count + self._entries] = outputs
-        return self._layout.margins(rows)
+        return formula(rows)
 
     def observe(self, points: Array, values: Array, runs: Sequence[Run]) -> Observations:
         learned = self._learned(physical := self._inputs.to_physical(points), runs, values)

@@ -19,6 +19,7 @@ from localsus_cli.execution.events import Tracker
 from localsus_cli.execution.repeats import Recipe, run_repeat, side_by_side
 from localsus_cli.inputs.coordinates import Coordinates
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.life import Instants
 from localsus_cli.models.benchmarks import Benchmark
 from localsus_cli.models.contract import Formula
 from localsus_cli.models.processes import available_cpus
@@ -79,6 +80,8 @@ def _margins_of(formula: Formula) -> tuple[Callable[[Array], Array], System]:
 
 
 def with_exact_oracle(repeat: Repeat, formula: Formula, inputs: Inputs, on_error: str) -> Repeat:
+    if isinstance(inputs, Instants):
+        return repeat  # a search on one instant would forget the past and the observations
     margins, system = _margins_of(formula)
 
     def oracle(points: Array) -> Outcome:

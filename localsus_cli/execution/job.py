@@ -168,7 +168,7 @@ class Job:
         self._settle_batch_size(self.config.workers)
         problem = formula, self.inputs, self.config.limit_state.on_error
         with self._begin(held) as tracker:
-            job = FormulaJob.of(Recipe.of(self.config), *problem)
+            job = FormulaJob.of(Recipe.of(self.config, self.inputs), *problem)
             repeats = run_formula_repeats(job, self.repeats, self.config.workers, tracker)
         return record_repeats([with_exact_oracle(repeat, *problem) for repeat in repeats], self.inputs)
 

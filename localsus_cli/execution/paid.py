@@ -170,7 +170,7 @@ class PaidRepeats:
                 raise Halted
             self.tracker.update(repeat, **changes)
 
-        recipe = Recipe.of(self.config)
+        recipe = Recipe.of(self.config, self.question.inputs)
         memo = self.journal.path.with_name(f".resume-{self.journal.question}-{model.seed}-{repeat}")
         if model.max_calls:
             spent = len(rechecks(self.journal, model.seed, repeat))

@@ -13,8 +13,11 @@ from localsus_cli.config.settings import Config
 from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.evaluation.failures import explain_crash
 from localsus_cli.evaluation.formula_gate import FormulaGate
+from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.life import Instants
 from localsus_cli.insights.histories import failing_history
 from localsus_cli.methods.contract import MethodSettings, ProgressCallback
+from localsus_cli.methods.life import run_life
 from localsus_cli.methods.registry import METHODS, run_method
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat
 
@@ -32,9 +35,10 @@ class Recipe:
     settings: MethodSettings
     seed: int
     max_calls: int | None
+    instants: Instants | None = None  # with a service life or observations
 
     @classmethod
-    def of(cls, config: Config) -> Self:
+    def of(cls, config: Config, inputs: Inputs | None = None) -> Self:
         settings = MethodSettings(
             samples_per_level=config.samples_per_level,
             p0=config.p0,
@@ -46,7 +50,13 @@ class Recipe:
             criterion_pfs=tuple((name, each.pf) for name, each in config.criterion_targets.items()),
             section=getattr(config, config.method, None),
         )
-        return cls(config.method, settings, config.seed, config.max_calls)
+        return cls(
+            config.method,
+            settings,
+            config.seed,
+            config.max_calls,
+            inputs if isinstance(inputs, Instants) else None,
+        )
 
 
 Task = Callable[[Recipe, int, "PaidGate", ProgressCallback], Repeat]  # as `run_repeat`
@@ -58,9 +68,12 @@ def run_repeat(
     generator = np.random.default_rng(np.random.SeedSequence(recipe.seed, spawn_key=(repeat,)))
     started = time.perf_counter()
     try:
-        estimate = run_method(
-            recipe.method, gate, recipe.settings, recipe.settings.section, generator, progress
-        )
+        if recipe.instants:
+            estimate = run_life(recipe.method, recipe.instants, gate, recipe.settings, generator, progress)
+        else:
+            estimate = run_method(
+                recipe.method, gate, recipe.settings, recipe.settings.section, generator, progress
+            )
     except RunCrashed as crash:
         raise ModelError(f"{crash}\n{explain_crash(crash.point, METHODS[recipe.method].explores)}") from None
     repeated = {"repeated": gate.repeated_calls} if gate.repeated_calls else {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.distributions.conditional import Conditional, fixed_marginal
+from localsus_cli.inputs.distributions.held import Held
 from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.distributions.random_fields import expand
 from localsus_cli.inputs.joint import Inputs
@@ -42,6 +43,10 @@ class Ruler:
 
 def ruler_of_law(law: Marginal) -> Ruler | None:
     """For a law whose values jump, kink or level off as the normal score rises."""
+    if isinstance(law, Held) and law.leaves_range:
+        low, median, high = law.to_physical(np.array([-2.0, 0.0, 2.0]))
+        values = [low, high, *(value for _, value in law.held)]
+        return Ruler(float(median), float(np.ptp(values)) / _UNITS_OF_RANGE)
     if not (law.table or law.is_occasional):
         return _ruler_of_range(law)
     reach = 5.0 if law.table else 2.5

@@ -8,11 +8,11 @@ from statistics import fmean, median, stdev
 from scipy.special import stdtrit
 
 from localsus_cli.insights.figures import Z95
-from localsus_cli.insights.findings import Entry, PooledCriterion, RepeatCriterion, RepeatReport
+from localsus_cli.insights.findings import Entry, PooledCriterion, RepeatCriterion, RepeatFigure, RepeatReport
 
 _MOST_ENTRIES = 10
 
-Estimated = RepeatReport | RepeatCriterion
+Estimated = RepeatReport | RepeatCriterion | RepeatFigure
 
 
 def average_estimates(runs: Sequence[Estimated]) -> tuple[float | None, list[float], float | None]:

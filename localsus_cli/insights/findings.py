@@ -40,6 +40,27 @@ class SurrogateScore(Typed):
     sign_mistakes: int
 
 
+class RepeatFigure(Typed):
+    pf: float
+    ci95: list[float]
+    cov: float | None  # None where only the interval counts
+
+
+class Posterior(Typed):
+    input: str
+    mean: float | None
+    std: float | None
+    prior_mean: float | None
+    prior_std: float | None
+
+
+class RepeatLife(Typed):
+    hazards: list[RepeatFigure]
+    cumulative: list[RepeatFigure]
+    before: list[RepeatFigure]  # P_F before each observation
+    posterior: list[Posterior]
+
+
 class RepeatReport(Typed):
     seed: int
     repeat: int
@@ -63,6 +84,7 @@ class RepeatReport(Typed):
     warnings: list[str] = derived(lambda self: texts(self.diagnostics))
     diagnostics: list[Diagnostic]
     notes: list[str]
+    life: RepeatLife | None = None
 
 
 class Importance(Typed):

@@ -60,7 +60,7 @@ def _estimate_criterion(
     )
     total = float(of_system.sum()) or math.inf
     share = min(float(with_system.sum()) / total, 1.0)
-    entries = _governing_entries(chances.entries[:, column], chances.weights * own)
+    entries = governing_entries(chances.entries[:, column], chances.weights * own)
     if fails_alone and pf and share > 1 - 1e-9:
         return CriterionEstimate(name, estimate.pf, estimate.ci95, estimate.cov, 1.0, entries)
     probability = min(pf * share + float(apart.sum()), 1.0)
@@ -100,7 +100,7 @@ def _effective_count(masses: Array | Indices) -> float:
     return 1 / float(shares @ shares) if shares.any() else 0.0
 
 
-def _governing_entries(entries: Indices, masses: Array) -> dict[int, float] | None:
+def governing_entries(entries: Indices, masses: Array) -> dict[int, float] | None:
     known = entries != NO_ENTRY
     if not masses[known].any():
         return None

@@ -249,6 +249,26 @@ class Predictions:
 
 
 @dataclass(frozen=True)
+class Figure:
+    """A probability. Without a `cov` it is too rare to estimate, and only its interval counts."""
+
+    pf: float
+    ci95: tuple[float, float]
+    cov: float | None
+
+
+@dataclass(frozen=True)
+class LifeEstimate:
+    """What a service life or observations add. `Estimate.failures` are then instants of first failure."""
+
+    hazards: list[Figure]  # of the periods to come
+    cumulative: list[Figure]
+    before: list[Figure]  # P_F before each observation, given those ahead of it
+    moments: dict[str, list[float]]  # of each input: its mean and std given all that is known, and without
+    standing: WeightedSamples  # the structures that agree with all that is known
+
+
+@dataclass(frozen=True)
 class Estimate:
     status: Status
     pf: float | None
@@ -268,6 +288,7 @@ class Estimate:
     evaluated: Evaluated | None = None  # some that failed
     diagnostics: list[Diagnostic] = field(default_factory=list)
     in_spreads: bool = False  # the levels and predictions of several margins, which have no unit in common
+    life: LifeEstimate | None = None
 
     def __post_init__(self) -> None:
         """A method may also give bare `warnings` and `reliable`, which then become diagnostics."""

@@ -6,10 +6,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from localsus_cli.insights.evidence import Evidence
+from localsus_cli.insights.figures import reliability_index
 from localsus_cli.insights.findings import RepeatReport
 from localsus_cli.insights.pooling import failure_evidence
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.records import Record
+from localsus_cli.reports.periods import Period
 from localsus_cli.reports.report import Report
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -61,6 +63,22 @@ def levels_table(runs: Sequence[RepeatReport]) -> str:
         for index, level in enumerate(run.levels, 1)
     )
     return csv_text(["repeat", "level", *keys], rows)
+
+
+def periods_table(periods: Sequence[Period]) -> str:
+    header = [f"{name}{end}" for name in ("cumulative", "hazard") for end in ("", "_ci95_low", "_ci95_high")]
+    rows = (
+        [
+            each.time,
+            each.cumulative,
+            *each.cumulative_ci95,
+            each.hazard,
+            *each.hazard_ci95,
+            reliability_index(each.hazard),
+        ]
+        for each in periods
+    )
+    return csv_text(["time", *header, "hazard_beta"], rows)
 
 
 def failures_table(report: Report, evidence: Evidence) -> str:

@@ -1,5 +1,6 @@
 """What one repeat's samples show, reduced to a record small enough to store."""
 
+from dataclasses import replace
 from datetime import date
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from localsus_cli.arrays import Array
 from localsus_cli.criteria.system import Outcome
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.inputs.distributions.random_fields import expand
+from localsus_cli.inputs.life import Instants
 from localsus_cli.insights.design_point import DesignPoint, design_points
 from localsus_cli.insights.evidence import (
     Failures,
@@ -28,6 +30,7 @@ from localsus_cli.insights.margin_curve import trace_margin
 from localsus_cli.insights.modes import modes_by_criteria
 from localsus_cli.insights.weighting import distinct, independent_count, standard_errors, subsample, take
 from localsus_cli.methods.contract import Estimate, Predictions, WeightedSamples
+from localsus_cli.reports.life_evidence import Standing
 from localsus_cli.reports.repeat import Repeat
 
 if TYPE_CHECKING:
@@ -101,6 +104,8 @@ def _output(value: Array) -> Range | float | None:
 
 
 def describe_inputs(inputs: "Inputs") -> InputsEvidence:
+    if isinstance(inputs, Instants):
+        return replace(describe_inputs(inputs.stated), fingerprint=inputs.fingerprint())
     return InputsEvidence(
         names=inputs.names,
         random_names=inputs.random_names,
@@ -139,9 +144,24 @@ def _beyond_data(failures: WeightedSamples, inputs: "Inputs") -> list[Diagnostic
 def _examine_failures(failures: WeightedSamples, estimate: Estimate, inputs: "Inputs") -> Failures:
     analysed = subsample(failures, max(500, _MOST_ANALYSED_VALUES // inputs.dimension))
     shares = analysed.weights / analysed.weights.sum()
-    moments = measure_moments(inputs.correlated_normals(analysed.points), shares)
-    scores = inputs.scores(analysed.points, shares)
-    points = design_points(modes_by_criteria(analysed, estimate.population), estimate)
+    if estimate.life and isinstance(inputs, Instants):
+        standing = Standing(inputs, estimate.life.standing)
+        normals, (by_mean, by_std) = (
+            standing.normal_scores(analysed.points),
+            standing.scores(analysed, shares),
+        )
+        modes = [
+            replace(describe_mode(found, estimate, inputs.stated), point=listed(inputs.to_physical(instant)))
+            for found, instant in standing.design_points(analysed)
+        ]
+    else:
+        normals, scores = inputs.correlated_normals(analysed.points), inputs.scores(analysed.points, shares)
+        by_mean, by_std = (
+            (shares @ each, standard_errors(analysed, each)) for each in (scores.mean, scores.std)
+        )
+        points = design_points(modes_by_criteria(analysed, estimate.population), estimate)
+        modes = [describe_mode(point, estimate, inputs) for point in points]
+    moments = measure_moments(normals, shares)
     return Failures(
         predicted_share=float(np.average(~failures.evaluated, weights=failures.weights)),
         moments=SeenMoments(
@@ -150,11 +170,11 @@ def _examine_failures(failures: WeightedSamples, estimate: Estimate, inputs: "In
             count=moments.count,
             independent=independent_count(analysed),
         ),
-        mean_scores=listed(shares @ scores.mean),
-        std_scores=listed(shares @ scores.std),
-        mean_errors=listed(standard_errors(analysed, scores.mean)),
-        std_errors=listed(standard_errors(analysed, scores.std)),
-        modes=[describe_mode(point, estimate, inputs) for point in points],
+        mean_scores=listed(by_mean[0]),
+        std_scores=listed(by_std[0]),
+        mean_errors=listed(by_mean[1]),
+        std_errors=listed(by_std[1]),
+        modes=modes,
         samples=_export_samples(failures, inputs),
     )
 

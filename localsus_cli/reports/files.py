@@ -10,7 +10,7 @@ from pathlib import Path
 from localsus_cli.errors import ConfigError
 from localsus_cli.files import sync_folder, write_atomically
 from localsus_cli.records import Record, to_record
-from localsus_cli.reports.csv_tables import failures_table, levels_table, runs_table
+from localsus_cli.reports.csv_tables import failures_table, levels_table, periods_table, runs_table
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.report import SCHEMA_VERSION
 from localsus_cli.reports.result import Result
@@ -21,7 +21,8 @@ REPORT_FILE = "report.json"
 EVIDENCE_FILE = "evidence.json"
 PAGE_FILE = "report.html"
 RUNS_FILE, LEVELS_FILE, FAILURES_FILE = "runs.csv", "levels.csv", "failures.csv"
-ALL_REPORTS = (REPORT_FILE, EVIDENCE_FILE, RUNS_FILE, LEVELS_FILE, FAILURES_FILE, PAGE_FILE)
+PERIODS_FILE = "periods.csv"
+ALL_REPORTS = (REPORT_FILE, EVIDENCE_FILE, RUNS_FILE, LEVELS_FILE, FAILURES_FILE, PERIODS_FILE, PAGE_FILE)
 _READY_FOLDER = ".reports"
 
 _REMEDY = "Run the analysis again to rewrite it; recorded evaluations are not paid for twice."
@@ -41,8 +42,12 @@ def write_reports(result: Result, folder: Path) -> None:
         EVIDENCE_FILE: json.dumps(result.evidence, separators=(",", ":"), allow_nan=False),
         REPORT_FILE: report_json(result.report),
     }
+    if periods := result.typed_report.periods:
+        contents[PERIODS_FILE] = periods_table(periods)
     with writing_to(folder):
         _move_into_place(folder)
+        if not periods:
+            (folder / PERIODS_FILE).unlink(missing_ok=True)
         draft = folder / f"{_READY_FOLDER}.{secrets.token_hex(4)}.tmp"
         try:
             for name, content in contents.items():

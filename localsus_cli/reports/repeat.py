@@ -9,6 +9,7 @@ from localsus_cli.insights.figures import Z95, finite, reliability_index
 from localsus_cli.insights.findings import Entry, Level, RepeatCriterion, RepeatReport, SurrogateScore
 from localsus_cli.insights.histories import FailingHistory
 from localsus_cli.methods.contract import CriterionEstimate, Estimate, Predictions
+from localsus_cli.reports.life import record_life
 
 EXAMINED_REPEATS = 10  # insights come from the samples of the first repeats only
 
@@ -66,6 +67,7 @@ def record_run(repeat: Repeat) -> RepeatReport:
         criteria=list(map(_record_criterion, estimate.criteria)),
         diagnostics=estimate.diagnostics,
         notes=list(repeat.notes),
+        life=record_life(estimate.life) if estimate.life else None,
     )
 
 

@@ -1,14 +1,17 @@
 """The content of `report.json`. A section that only some reports have is a field that defaults to None."""
 
 import math
+from dataclasses import replace
 
 from localsus_cli.diagnostics import Diagnostic, texts
 from localsus_cli.insights.design import Design
-from localsus_cli.insights.findings import Insights, PooledCriterion, RepeatReport, SurrogateScore
+from localsus_cli.insights.figures import reliability_index
+from localsus_cli.insights.findings import Insights, PooledCriterion, Posterior, RepeatReport, SurrogateScore
 from localsus_cli.insights.verdict import Judgement
 from localsus_cli.methods.contract import Status
 from localsus_cli.question import Target
 from localsus_cli.records import Inline, Record, Typed, derived
+from localsus_cli.reports.periods import Effect, HazardJudgement, Period, Prior
 
 SCHEMA_VERSION = 1
 
@@ -40,10 +43,29 @@ class Summary(Typed):
     scatter: Scatter | None = None  # with several repeats
     accuracy: Accuracy | None = None  # with a reference
     judgement: Judgement | None = None  # with a target
+    hazards: HazardJudgement | None = None  # with a target under `service_life`
 
     @property
     def verdict(self) -> str | None:
         return self.judgement.verdict if self.judgement else None
+
+    @property
+    def of_worst_period(self) -> "Summary":
+        """With the largest hazard in place of P_F, and its target, if there is one."""
+        if not (aim := self.hazards):
+            return self
+        judgement = Judgement(
+            verdict=aim.hazard_verdict, target_pf=aim.hazard_target_pf, target_beta=aim.hazard_target_beta
+        )
+        pf = aim.largest_hazard
+        return replace(
+            self, pf=pf, ci95=aim.largest_hazard_ci95, beta=reliability_index(pf), judgement=judgement
+        )
+
+    @property
+    def aimed(self) -> "Summary":
+        """What `solve` brings to its target: P_F, unless only the periods have one."""
+        return self if self.judgement and self.judgement.target else self.of_worst_period
 
 
 class Solved(Typed):
@@ -86,6 +108,10 @@ class Report(Typed):
     dimension: int
     config: Record  # resolved, as YAML would give it
     insights: Insights
+    periods: list[Period] | None = None
+    prior: Prior | None = None
+    observations: list[Effect] | None = None
+    posterior: list[Posterior] | None = None
     runs: list[RepeatReport]
     solution: Solved | None = None  # in solution.json
     design: Design | None = None  # from `optimise`

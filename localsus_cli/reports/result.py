@@ -22,6 +22,7 @@ from localsus_cli.methods.contract import Status
 from localsus_cli.records import Record, to_record
 from localsus_cli.reports.evidence import describe_inputs, examine
 from localsus_cli.reports.formats import parse
+from localsus_cli.reports.life import with_hazard_verdict, with_life
 from localsus_cli.reports.repeat import EXAMINED_REPEATS, Repeat, record_run
 from localsus_cli.reports.report import SCHEMA_VERSION, Accuracy, Report, Scatter, Summary
 from localsus_cli.reports.targets import findings_by_target
@@ -275,7 +276,7 @@ def assemble(config: Record, runs: list[RepeatReport], evidence: Evidence) -> Re
         insights=insights,
         runs=runs,
     )
-    return Result(to_record(judged(report)), to_record(evidence))
+    return Result(to_record(judged(with_life(report))), to_record(evidence))
 
 
 def judged(report: Report) -> Report:
@@ -290,7 +291,9 @@ def judged(report: Report) -> Report:
         verdict = worst(each.judgement.verdict for each in findings.values())
         own = findings[None].judgement if None in findings else Judgement(verdict=verdict)
         judgement = replace(own, verdict=verdict)
-    return replace(report, summary=replace(summary, judgement=judgement), criteria=criteria)
+    return with_hazard_verdict(
+        replace(report, summary=replace(summary, judgement=judgement), criteria=criteria)
+    )
 
 
 def _mixes_units(limit_state: Record) -> bool:

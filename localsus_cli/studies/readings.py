@@ -38,6 +38,7 @@ class Reading:
 
     @classmethod
     def of(cls, value: float, summary: Summary) -> Self:
+        summary = summary.aimed
         bounds = [reliability_index(bound) for bound in summary.ci95]
         if not summary.pf:
             return cls(value, math.inf, 0.0, -math.inf if bounds[1] is None else bounds[1])

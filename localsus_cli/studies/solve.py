@@ -159,14 +159,14 @@ def _target_keys(beta: float | None, pf: float | None) -> dict[str, object]:
 
 def _goal(variation: Variation, low: float, high: float) -> Goal:
     config, normal = variation.base.config, NormalDist()
-    if not (target := config.target):
+    if not (target := config.target or (config.service_life and config.service_life.target)):
         raise ConfigError("solve needs a target. Give --beta 3.8 or --pf 1e-4, or target_beta in the config.")
     for end in (low, high):
         variation.at(end)
     if not changes_problem(variation.key):
         raise ConfigError(
             f"P_F does not depend on {variation.key}, which is a setting of the analysis. Vary a number "
-            "under inputs, or compare settings with `localsus sweep`."
+            "under inputs or observations, or compare settings with `localsus sweep`."
         )
     tail = min(target.pf, 1 - target.pf)
     error = config.target_cov * tail / normal.pdf(target.beta) / math.sqrt(config.repeats)

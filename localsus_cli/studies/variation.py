@@ -33,7 +33,7 @@ _EXACT_INTEGERS = 2**53
 
 # They alter how the same question is answered, so one value would take over the answer of another.
 _METHOD_KEYS = {*METHOD_KEYS, "max_calls"}
-_PROBLEM_KEYS = ("inputs", "correlation", "copula", "limit_state")
+_PROBLEM_KEYS = ("inputs", "correlation", "copula", "limit_state", "service_life", "observations")
 _SPREADS = ("std", "cov", "sigma")
 _LOCATIONS = ("mean", "mu", "location", "mode", "quantiles")
 
@@ -97,7 +97,7 @@ def ends_then_middles(values: Sequence[float], lowest_first: bool) -> list[int]:
 
 def changes_problem(key: str) -> bool:
     """False for a setting, such as the seed."""
-    return re.split(r"[.\[]", key)[0] in _PROBLEM_KEYS
+    return re.split(r"[.\[]", key)[0] in _PROBLEM_KEYS and not key.startswith("service_life.target")
 
 
 @dataclass(frozen=True)

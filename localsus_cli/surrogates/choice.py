@@ -19,7 +19,7 @@ from localsus_cli.surrogates.hyperparameters import (
 )
 from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.process import WholeProcess, spread_rows, whole_design_limit
-from localsus_cli.surrogates.warp import find_pole
+from localsus_cli.surrogates.warp import find_ceiling, find_pole, log_saturation, saturated
 
 LINEAR_COMPONENTS = 6
 
@@ -76,6 +76,18 @@ class FitData:
         posterior = self.posterior
         pole = find_pole(posterior.points, posterior.values) if posterior.warps else None
         return replace(self, posterior=replace(posterior, pole=pole)) if pole else None
+
+    def as_reciprocal(self) -> Hyperparameters | None:
+        """A fit to values that blow up, which even their logarithm doesn't tame."""
+        posterior = self.posterior
+        if not (posterior.warps and (ceiling := find_ceiling(posterior.values, posterior.unit))):
+            return None
+        tamed = replace(self, posterior=replace(posterior, values=saturated(posterior.values, ceiling)))
+        logarithmic, lengths = tamed.round_pole(), np.zeros(self.points.shape[1])
+        fit = logarithmic.climb((POWER_LAW_START, lengths)) if logarithmic else tamed.climb((START, lengths))
+        log_slopes = log_saturation(np.unique(posterior.values), ceiling)
+        density = fit.log_posterior + len(posterior.values) * float(log_slopes.mean())
+        return replace(fit, warp=replace(fit.warp, ceiling=ceiling), log_posterior=density)
 
     def merit(self, fit: Hyperparameters) -> float:
         """The log posterior, less what a projection's many parameters would gain by fitting noise."""
@@ -163,10 +175,11 @@ class KernelChoice:
         if dimension < count < 2 * dimension:
             starts.append((PLANE_START, np.zeros(dimension)))
         self.axes = max(map(data.climb, starts), key=data.merit)
-        best = self.axes
+        best, reciprocal = self.axes, data.as_reciprocal()
         if logarithmic := data.round_pole():
             fit = logarithmic.climb((POWER_LAW_START, np.zeros(dimension)))
             best, data = (fit, logarithmic) if data.merit(fit) > data.merit(best) else (best, data)
+        best = max(filter(None, [best, reciprocal]), key=data.merit)
         if projects and (self.projection or data.left_out_error(best) >= GOOD_ENOUGH):
             self.projection = self.pursue(data, best)
             best = max(best, self.projection, key=data.merit)

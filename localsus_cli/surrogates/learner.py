@@ -67,6 +67,19 @@ def sign_only(values: Array) -> Mask:
     return np.isinf(values) | (values == 0) | stand_ins(values)
 
 
+def run_through(outputs: Array, values: Array) -> Mask:
+    """Failures with an output at a cap far beyond what is usual, as for a crack that has run through."""
+    sizes = np.abs(np.nan_to_num(outputs, posinf=0.0, neginf=0.0))
+    is_capped = (sizes == sizes.max(axis=0, initial=0.0)) & (values <= 0)[:, None]
+    usual = np.array(
+        [
+            np.median(size[~capped]) if not capped.all() else np.inf
+            for size, capped in zip(sizes.T, is_capped.T, strict=True)
+        ]
+    )
+    return (is_capped & (is_capped.sum(axis=0) > 1) & (sizes > 2 * usual)).any(axis=1)
+
+
 def stand_ins(values: Array) -> Mask:
     sizes = np.abs(values)
     ordered = np.sort(sizes[np.isfinite(sizes) & (sizes > 0)])

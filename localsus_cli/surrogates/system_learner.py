@@ -11,6 +11,7 @@ from localsus_cli.surrogates.learner import (
     SURPRISE,
     Learner,
     RegionFit,
+    run_through,
     sign_only,
     stand_ins,
     varies,
@@ -57,7 +58,7 @@ class SystemLearner(Trainer[SystemSurrogate]):
             sizes = np.abs(runs.outputs[sound])
             typical = np.median(sizes, axis=0)
             sound[sound] = ~stand_ins(1 + (sizes / np.where(typical > 0, typical, np.inf)).max(axis=1))
-        return sound
+        return sound & ~run_through(runs.outputs, runs.values)
 
     def errors(self, runs: Observations) -> Array:
         """The surrogate's errors at new runs, in its standard deviations."""

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -145,6 +145,20 @@ class SystemSurrogate:
         """Each criterion's margin in its own deviations."""
         by_criterion = self.composition.system.by_criterion
         return np.concatenate([by_criterion(np.divide(*self.margins(each))) for each in self._chunks(points)])
+
+    def readings(self, points: Array) -> tuple[Array, Array]:
+        """The mean and deviation of what observations read, in its own units."""
+        with np.errstate(all="ignore"):
+            values, doubts = self._of_readings.predict(points, self.composition.space.locate(points))
+            return values, reduce(np.hypot, (deviation for *_, deviation in doubts), np.zeros_like(values))
+
+    def highest_reading(self, column: int) -> float:
+        """Among the runs."""
+        return float(np.nan_to_num(self._of_readings.truth(self.models.design)[:, column]).max())
+
+    @cached_property
+    def _of_readings(self) -> OutputModels:
+        return replace(self.models, composition=replace(self.composition, formula=self.composition.readings))
 
     def true_margins(self, runs: Observations, sound: Mask) -> Array:
         """As `margins` would give them. Of a run that isn't `sound` only the side is known."""

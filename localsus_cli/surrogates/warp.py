@@ -9,9 +9,29 @@ from localsus_cli.arrays import Array
 
 POLE_GAPS = np.exp(np.linspace(-8, 2, 31))  # over the range of the values
 LEAST_FREEDOM = 3  # points beyond those that a plane takes
+BLOWN_UP = 10.0  # times the usual size
 POLE_EVIDENCE = 2.0  # in log likelihood, over a plane through the plain values
 LEVELLING_GAIN = 0.1  # for each point, where no plane fits; a kink or a bend gains less
 MOST_UNEXPLAINED = 0.1  # of the logarithms' variance; kinks and several modes leave more
+
+
+def saturated(values: Array, ceiling: float) -> Array:
+    """On its side they tend to `ceiling` as their reciprocal falls to 0, which is smooth at a blow-up."""
+    if math.isinf(ceiling):
+        return values
+    ratios = (values / ceiling).clip(0, 1e300)
+    return np.where(ratios > 0, ceiling * ratios / (1 + ratios), values)
+
+
+def log_saturation(values: Array, ceiling: float) -> Array:
+    """The logarithm of the slope of `saturated`."""
+    return np.zeros_like(values) if math.isinf(ceiling) else -2 * np.log1p((values / ceiling).clip(0))
+
+
+def find_ceiling(values: Array, unit: float) -> float | None:
+    """If some values are far larger than is usual, as when a crack runs away or a column buckles."""
+    usual, extreme = max(unit, float(np.median(np.abs(values)))), values[np.abs(values).argmax()]
+    return math.copysign(usual, extreme) if abs(extreme) > BLOWN_UP * usual else None
 
 
 @dataclass(frozen=True)
@@ -21,6 +41,7 @@ class Warp:
     shift: float
     width: float
     spread: float
+    ceiling: float = math.inf  # of `saturated`, which comes first
 
     @classmethod
     def standardising(cls, values: Array, shift: float, width: float) -> "Warp":
@@ -29,17 +50,23 @@ class Warp:
 
     def apply(self, values: Array) -> Array:
         with np.errstate(over="ignore"):
-            inner = np.arcsinh((values - self.shift) / self.width)
+            inner = np.arcsinh((saturated(values, self.ceiling) - self.shift) / self.width)
         return (inner + np.arcsinh(self.shift / self.width)) / self.spread
 
     def invert(self, warped: Array) -> Array:
         # The clip keeps a wild prediction finite.
         inner = (warped * self.spread - math.asinh(self.shift / self.width)).clip(-100, 100)
         with np.errstate(over="ignore"):
-            return np.sinh(inner) * self.width + self.shift
+            values = np.sinh(inner) * self.width + self.shift
+        return (
+            values if math.isinf(self.ceiling) else values / (1 - (values / self.ceiling).clip(0, 1 - 1e-6))
+        )
 
     def log_slope(self, values: Array) -> Array:
-        return -np.log(np.hypot(values - self.shift, self.width) * self.spread)
+        tamed = saturated(values, self.ceiling)
+        return log_saturation(values, self.ceiling) - np.log(
+            np.hypot(tamed - self.shift, self.width) * self.spread
+        )
 
 
 @dataclass(frozen=True)

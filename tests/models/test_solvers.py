@@ -59,3 +59,16 @@ def test_stress_and_deflection_of_a_beam(tmp_path):
     tip, stress = ([line["outputs"][name] for line in runs] for name in ("tip", "stress"))
     assert tip == pytest.approx(-theory["deflection"](E, b, h, P), rel=3e-4)
     assert stress == pytest.approx(theory["stress"](b, h, abs(P)), rel=3e-4)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not shutil.which("ccx"), reason="needs the system package calculix-ccx")
+def test_a_corroding_beam_through_a_load_test_to_its_remaining_life(tmp_path):
+    exact = runpy.run_path(str(CONFIGS / "calculix" / "reference.py"))["corrosion_hazards"]()
+    report, _ = run(CONFIGS / "calculix" / "corrosion.yaml", tmp_path)
+    summary = report["summary"]
+    assert 1 - np.prod(1 - exact) == pytest.approx(summary["reference"], rel=1e-3)
+    assert abs(math.log(summary["pf"] / summary["reference"])) < 4 * LOCAL_ERROR
+    assert [period["hazard"] for period in report["periods"]] == pytest.approx(exact, rel=3 * PART_ERROR)
+    assert 64 <= summary["meets_until"] <= 30 + (exact <= summary["hazard_target_pf"]).sum()
+    assert summary["calls_total"] < 120

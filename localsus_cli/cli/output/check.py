@@ -32,12 +32,14 @@ from localsus_cli.execution.trial import (
 )
 from localsus_cli.inputs.descriptions import InputSummary, ProcessSummary
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.inputs.life import Instants
 from localsus_cli.methods.registry import METHODS
 from localsus_cli.models.command import dakota
 from localsus_cli.models.command.deck import Template
 from localsus_cli.models.command.model import STDOUT, CommandModel, Output
 from localsus_cli.models.command.readers import JsonKey, last_line, line_number
 from localsus_cli.models.contract import Evaluation, Formula, Model
+from localsus_cli.reports.text.life import seen
 from localsus_cli.reports.text.numerals import counted, duration
 from localsus_cli.text import decode_text, quoted
 
@@ -139,6 +141,23 @@ def _remarks(row: InputSummary) -> str:
     if row.characteristic is not None:
         remarks.append(f"Characteristic value {row.characteristic:.6g}.")
     return " ".join(remarks)
+
+
+def show_life(config: Config, instants: Instants) -> None:
+    life, resolved = instants.life, config.resolved()
+    if config.service_life:
+        lasting = [name for name in instants.stated.groups if name not in (*life.renewed, *life.fields)]
+        left = life.times[life.past :]
+        lines = {
+            "Periods": f"{len(left)} to come, at {life.time or 'times'} from {left[0]:g} to {left[-1]:g}",
+            "Renewed": ", ".join(life.renewed),
+            "Fields in time": ", ".join(life.fields),
+            "Kept for life": ", ".join(lasting),
+        }
+        section("Service life", labelled([line for line in lines.items() if line[1]]))
+    if life.observations:
+        pairs = zip(life.observations, resolved["observations"], strict=True)
+        section("Observations", labelled([(each.name, seen(stated)) for each, stated in pairs]))
 
 
 def show_evaluation(model: Formula | Model, point: Array, evaluation: Evaluation, heading: str) -> None:
@@ -272,6 +291,10 @@ def check_and_present(path: Path, overrides: Mapping[str, object]) -> None:
         warn(warning.text)
     if config.design:
         show_design(config, inputs, model)
+    if isinstance(inputs, Instants):
+        if model is None or isinstance(model, Model):
+            build_signature(config, inputs, model)  # it finds a time that nothing reads
+        show_life(config, inputs)
     show_earlier_runs(config, inputs, model)
     if model is None:
         section("Model", "manual: no call is made. 'localsus run' writes the points to pending.csv.")
@@ -377,4 +400,6 @@ def _unused_inputs(model: Formula | Model, inputs: Inputs, evaluation: Evaluatio
     if criteria := getattr(model, "g", None):
         used |= criteria.used
     used.update(*(variable.reads for variable in inputs.variables))
+    if isinstance(inputs, Instants):
+        used.update([inputs.life.time or ""], *(each.reads for each in inputs.life.observations))
     return [variable.name for variable in inputs.variables if variable.name not in used]

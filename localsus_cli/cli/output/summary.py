@@ -19,12 +19,13 @@ from localsus_cli.reports.files import report_json, writing_to
 from localsus_cli.reports.formats import parse
 from localsus_cli.reports.report import Conclusion, Report
 from localsus_cli.reports.result import Result
-from localsus_cli.reports.text import explanations, wording
+from localsus_cli.reports.text import explanations, life, wording
 from localsus_cli.reports.text.design import comparison, design_lines
 from localsus_cli.studies.curve import Curve, Solution
 
 NOT_REACHED_EXIT_CODE = 4
 _MOST_CRITERIA = 12
+_MOST_PERIODS = 6
 STATUS_STYLES = {"ok": "green", "imprecise": "bold yellow", "not-reached": "bold red"}
 _VERDICT_STYLES = {"meets": "bold green", "undecided": "bold yellow", "fails": "bold red"}
 
@@ -85,7 +86,7 @@ def present(
     else:
         places = [("Reports", short_path(folder))] + ([("Page", short_path(page))] if page else [])
         lines = explanations.insight_lines(report, variables) + [("Note", note) for note in report.notes]
-        blocks = [*_design(report), _estimate(report), *_criteria(report)]
+        blocks = [*_design(report), _estimate(report), *_life(report), *_criteria(report)]
         blocks += map(labelled, filter(None, (lines, places)))
         padded = (Padding(block, (1, 0, 0, 2), expand=False) for block in blocks)
         show(*_verdict(report), _heading(report), *padded)
@@ -136,7 +137,7 @@ def _row(result: Result) -> list[str]:
 def _verdict(report: Report) -> list[Text]:
     if not (verdict := report.summary.verdict):
         return []
-    reason = f". Target: {wording.target(report)}. {wording.verdict_reason(report)}"
+    reason = f". {wording.verdict_text(report)}"
     return [Text.assemble(("Verdict: ", "bold"), (verdict, _VERDICT_STYLES[verdict]), reason)]
 
 
@@ -147,6 +148,28 @@ def _design(report: Report) -> list[RenderableType]:
         ["", "Target", "Start", "", "Nearest" if design.remark else "Design", ""], comparison(design)
     )
     return [table, labelled(design_lines(design)), plain("The analysis at that design", "bold")]
+
+
+def _life(report: Report) -> list[Table]:
+    blocks = []
+    if report.periods:
+        blocks.append(
+            columns(
+                [life.time_name(report), *life.PERIOD_HEADER],
+                map(life.period_cells, life.chosen_periods(report, _MOST_PERIODS)),
+            )
+        )
+    if rows := life.effect_rows(report):
+        blocks.append(
+            labelled(
+                [
+                    ("" if index else "Observed", f"{name}: P_F {effect}")
+                    for index, (name, _, effect) in enumerate(rows)
+                ]
+                + life.posterior_lines(report)
+            )
+        )
+    return blocks
 
 
 def _criteria(report: Report) -> list[Table]:
@@ -186,6 +209,8 @@ def _estimate(report: Report) -> Table:
     table.add_column()
     for label, value, remark in wording.estimate_facts(report):
         table.add_row(label, plain(value, "bold cyan" if label == "P_F" else "bold"), plain(remark))
+        if label == "P_F" and (meaning := life.meaning(report)):
+            table.add_row("", "", plain(f"of {meaning}"))
     return table
 
 

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -32,7 +32,12 @@ from localsus_cli.inputs.variable import InputError, Labels, Variable
 _SPECTRA_TRIED = 4  # and their mirror images
 
 
-def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: Copula) -> Inputs:
+def join_inputs(
+    entries: Mapping[str, InputSettings],
+    correlation: Any,
+    copula: Copula,
+    kind: Callable[..., Inputs] = Inputs,
+) -> Inputs:
     """Raises `SettingError`."""
     slips = [f"{name} {slip}" for name, entry in entries.items() for slip in entry.slips]
     try:
@@ -41,7 +46,7 @@ def join_inputs(entries: Mapping[str, InputSettings], correlation: Any, copula: 
             notes = notes_on_files(entry.data, entry.file, entry.field.points if entry.field else None)
             slips += [f"{name} {note}" for note in notes]
         stated = {(entry.first, entry.second): entry for entry in list_correlations(correlation, variables)}
-        return Inputs(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
+        return kind(variables, {pair: entry.value for pair, entry in stated.items()}, copula, slips)
     except CorrelationError as error:
         path = stated[error.pair].path if error.pair in stated else ["correlation" if stated else "copula"]
         raise SettingError(str(error), *path) from None

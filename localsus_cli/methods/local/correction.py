@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from localsus_cli.arrays import Array, Indices
+from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Runs
 from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.tuning import TUNING
@@ -22,6 +23,7 @@ class Correction:
     pf: float
     cov: float
     widening: float = 1.0  # that the checks ask of the surrogate's deviations
+    stopped_by: Diagnostic | None = None  # why no pass followed, if calls were left and it missed its target
 
     @property
     def points(self) -> Array:

@@ -178,7 +178,7 @@ class Explorer:
         def figures() -> list[Array]:
             pool, levels = draw(), self.sampler.levels
             # Unwarping would turn an exact zero into rounding noise.
-            threshold = self.thresholds()[-1] if levels[-1].threshold else 0.0
+            threshold = self.thresholds()[-1] if levels and levels[-1].threshold else 0.0
             return [np.array([pool.probability, pool.doubt, len(levels), threshold])]
 
         self._pool = draw

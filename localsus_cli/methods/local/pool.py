@@ -60,6 +60,11 @@ class Pool:
         return normalised((1 - share) * doubtful + share * near_boundary)
 
     @property
+    def rarest(self) -> float:
+        """The least probability that a missed mode could spoil."""
+        return self.probability
+
+    @property
     def cov(self) -> float:
         return math.sqrt(self.variance) / self.probability if self.probability > 0 else math.inf
 

@@ -35,7 +35,7 @@ def probes(
     generator: np.random.Generator, pool: Pool | None, learner: Trainer[Predictor], count: int
 ) -> Array:
     """`count` points where the surrogate, if any, says safe."""
-    sources, probability = learner.composition.space.sources, pool.probability if pool else 0.0
+    sources, probability = learner.composition.space.sources, pool.rarest if pool else 0.0
     chosen = bisections(learner)[: count // 4]
     if pool and len(sources) >= TUNING.far_probes_from_dimension:
         # The far side of a known mode is where a second one most often hides.
@@ -176,7 +176,7 @@ def owed_probes(
     generator: np.random.Generator, pool: Pool | None, study: Study, count: int, most_credit: float
 ) -> Array:
     """Those of `count` fresh probes that look where no run has, and at least those beyond `most_credit`."""
-    learner, probability = study.learner, pool.probability if pool else 0.0
+    learner, probability = study.learner, pool.rarest if pool else 0.0
     sources = learner.composition.space.sources
     fresh = outer_probes(generator, pool, learner, count, probability)
     if len(fresh) < 2:
@@ -210,7 +210,7 @@ def hollows(generator: np.random.Generator, pool: Pool, learner: Trainer[Predict
     )
     if not len(sources) or not len(runs):
         return pool.points[:0]
-    radii = reach_for(pool.probability) * generator.random(TUNING.hollow_candidates) ** (1 / len(sources))
+    radii = reach_for(pool.rarest) * generator.random(TUNING.hollow_candidates) ** (1 / len(sources))
     parts = random_directions(generator, TUNING.hollow_candidates, len(sources)) * radii[:, None]
     points = completed(generator, parts, pool, learner)
     mean = surrogate.mean(points)

@@ -1,11 +1,13 @@
 """A run of `local`: explore, then estimate with a correction, or by levels on the model if that is better."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, Progress, ProgressCallback
+from localsus_cli.arrays import Array, Indices
+from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, Progress, ProgressCallback, Runs
 from localsus_cli.methods.local import messages, summary
 from localsus_cli.methods.local.correction import Correction, correct, draw_checks
 from localsus_cli.methods.local.explorer import Explorer
@@ -16,6 +18,22 @@ from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.methods.standard import ModelResponse, run_levels
 
+Correct = Callable[[Pool, Indices, Runs, Array], Correction]
+
+
+def begin(
+    gate: Gate,
+    settings: MethodSettings,
+    generator: np.random.Generator,
+    progress: ProgressCallback,
+) -> Explorer:
+    # Samples of the surrogate are free, so fewer than the default would only add noise.
+    samples = max(settings.samples_per_level, MethodSettings.samples_per_level)
+    study = Study(gate)
+    size, cap = study.learner.needs.size, gate.cap
+    plan = Plan(replace(settings, samples_per_level=samples), gate.dimension, cap, size)
+    return Explorer(study, plan, generator, progress)
+
 
 def run_local(
     gate: Gate,
@@ -23,12 +41,8 @@ def run_local(
     generator: np.random.Generator,
     progress: ProgressCallback,
 ) -> Estimate:
-    # Samples of the surrogate are free, so fewer than the default would only add noise.
-    samples = max(settings.samples_per_level, MethodSettings.samples_per_level)
-    study = Study(gate)
-    size, cap = study.learner.needs.size, gate.cap
-    plan = Plan(replace(settings, samples_per_level=samples), gate.dimension, cap, size)
-    explorer = Explorer(study, plan, generator, progress)
+    explorer = begin(gate, settings, generator, progress)
+    study = explorer.study
     explorer.start()
     explorer.explore()
     if not study.saw_failure:
@@ -44,17 +58,26 @@ def run_local(
 
 
 def estimate(explorer: Explorer) -> Estimate:
+    if correction := corrected_passes(explorer, correct, is_too_poor):
+        return summary.corrected(correction, explorer)
+    samples = explorer.plan.samples_per_level(explorer.probability, explorer.calls_left)
+    return levels_on_model(explorer, samples)
+
+
+def corrected_passes(
+    explorer: Explorer, correct: Correct, gives_up: Callable[[Explorer, Pool], bool]
+) -> Correction | None:
     """Stage 3: correct the frozen surrogate. A pass that misses the target serves as refinement."""
     study = explorer.study
     passes = 0
-    while explorer.pool and explorer.sees_failure and not is_too_poor(explorer, explorer.pool):
+    while explorer.pool and explorer.sees_failure and not gives_up(explorer, explorer.pool):
         explorer.progress(Progress("estimate", len(explorer.sampler.levels), 0.0, explorer.probability))
         checks = min(explorer.plan.checks(explorer.pool.doubt, study.calls), explorer.calls_left)
         explorer.pool = pool = explorer.sampler.precise(study.learner.trained(), explorer.pool, checks)
         # The larger pool may show doubt that the quick one passed over.
         if explorer.plan.checks(pool.doubt, study.calls) > 2 * checks and explorer.descend():
             continue
-        correction = check(explorer, pool)
+        correction = check(explorer, pool, correct)
         explorer.replan(expected=correction.pf)
         passes += 1
         affordable = explorer.calls_left >= max(len(correction.rows), explorer.plan.settings.batch_size)
@@ -62,22 +85,18 @@ def estimate(explorer: Explorer) -> Estimate:
         explorer.caveats += [messages.LATE_MODE] * (is_surprised and not can_go_on)
         is_precise = correction.cov <= explorer.plan.target_cov
         if (is_precise and not (is_surprised and can_go_on)) or not affordable:
-            return summary.corrected(correction, explorer)
+            return correction
         if passes == TUNING.most_passes:
             is_pool = pool.cov > correction.cov / 2
             cause = "the failure region is hard to sample" if is_pool else "the checks kept finding mistakes"
-            return summary.corrected(
-                correction,
-                explorer,
-                messages.NO_GAIN.format(cause=cause, target=explorer.plan.settings.target_cov),
-            )
+            warning = messages.NO_GAIN.format(cause=cause, target=explorer.plan.settings.target_cov)
+            return replace(correction, stopped_by=warning)
         points = correction.points
         surprises = study.surprises(points, correction.values)
         study.learn(correction.runs, typical=True)
         explorer.follow(points[surprises])
         explorer.follow_late()
-    samples = explorer.plan.samples_per_level(explorer.probability, explorer.calls_left)
-    return levels_on_model(explorer, samples)
+    return None
 
 
 def is_too_poor(explorer: Explorer, pool: Pool) -> bool:
@@ -88,7 +107,7 @@ def is_too_poor(explorer: Explorer, pool: Pool) -> bool:
     return plan.prefers_levels(pool.doubt, pool.probability) or study.misjudges_failure()
 
 
-def check(explorer: Explorer, pool: Pool) -> Correction:
+def check(explorer: Explorer, pool: Pool, correct: Correct) -> Correction:
     """Evaluate fresh draws from the pool. Their number is fixed before any is seen."""
     count = explorer.plan.checks(math.hypot(pool.doubt, explorer.hidden_doubt), explorer.study.calls)
     if 2 * count > explorer.calls_left:

@@ -37,7 +37,7 @@ def notes_of(explorer: Explorer) -> list[str]:
     return explorer.notes + ([] if explorer.plan.probes else [messages.NO_PROBES])
 
 
-def corrected(correction: Correction, explorer: Explorer, stopped_by: Diagnostic | None = None) -> Estimate:
+def corrected(correction: Correction, explorer: Explorer) -> Estimate:
     study, gate = explorer.study, explorer.study.gate
     surrogate, checks = study.learner.trained(), study.observe(correction.runs)
     warped = corrected_population(correction, surrogate.truth(checks))
@@ -50,35 +50,47 @@ def corrected(correction: Correction, explorer: Explorer, stopped_by: Diagnostic
         failures = rescaled(checked, correction.pf).failing()
     else:
         failures = population.failing()
-    if explorer.faults.crashes_lie_beyond_failure(study):
-        explorer.faults.diagnostics.append(messages.CRASHES_BEYOND_FAILURE)
-    crashed = crashed_probability(explorer, checks, failures, correction.pf)
-    record = study.learner.extended_record(checks).latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
-    flaws = [stopped_by] if stopped_by else missed_target(correction.cov, explorer)
-    flaws += list(dict.fromkeys(explorer.caveats))
-    doubts = [messages.POOR_SURROGATE] if poor or explorer.skipped_probes else []
-    low, high = log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5))
-    if explorer.traced_in_many_inputs:
-        high = min(TUNING.partly_learned * high, 1.0)
-        explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
     true_runs = study.own.joined(correction.runs)
     estimate = Estimate(
-        status="imprecise" if flaws else "ok",
+        status="ok",
         pf=correction.pf,
-        ci95=(low, high),
+        ci95=log_interval(correction.pf, correction.cov, max(len(correction.rows) - 1, 5)),
         cov=correction.cov,
-        levels=level_summaries(explorer, warped, correction),
+        levels=[],
         failures=failures if len(failures.values) else None,
         population=population,
-        predictions=Predictions(record.mean, record.std, record.truth),
-        crashed_probability=crashed,
-        diagnostics=explorer.faults.diagnostics + flaws + doubts,
-        notes=stopping_notes(explorer.plan.settings, correction.cov, correction.pf) + notes_of(explorer),
         oracle=surrogate.outcome,
         evaluated=evaluated_failures(true_runs.points, true_runs.values, true_runs.take),
     )
-    system = surrogate.composition.system
-    return replace(estimate, criteria=attribute(system, estimate, criteria_chances(correction, surrogate)))
+    estimate = vouched(estimate, correction, explorer)
+    return replace(
+        estimate,
+        crashed_probability=crashed_probability(explorer, checks, failures, correction.pf),
+        levels=level_summaries(explorer, warped, correction),
+        criteria=attribute(surrogate.composition.system, estimate, criteria_chances(correction, surrogate)),
+    )
+
+
+def vouched(estimate: Estimate, correction: Correction, explorer: Explorer) -> Estimate:
+    """With the surrogate's record, and the status and warnings that the run has earned."""
+    study, (low, high) = explorer.study, estimate.ci95
+    if explorer.faults.crashes_lie_beyond_failure(study):
+        explorer.faults.diagnostics.append(messages.CRASHES_BEYOND_FAILURE)
+    record = study.learner.extended_record(study.observe(correction.runs))
+    record = record.latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
+    flaws = [correction.stopped_by] if correction.stopped_by else missed_target(correction.cov, explorer)
+    flaws += list(dict.fromkeys(explorer.caveats))
+    is_poor = correction.pool.doubt > TUNING.poor_doubt or explorer.skipped_probes
+    if explorer.traced_in_many_inputs:
+        high = min(TUNING.partly_learned * high, 1.0)
+        explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
+    return replace(
+        estimate,
+        status="imprecise" if flaws else "ok",
+        ci95=(low, high),
+        predictions=Predictions(record.mean, record.std, record.truth),
+        notes=stopping_notes(explorer.plan.settings, correction.cov, correction.pf) + notes_of(explorer),
+    ).warning_of(*explorer.faults.diagnostics, *flaws, *[messages.POOR_SURROGATE] * is_poor)
 
 
 def corrected_population(correction: Correction, truths: Array) -> WeightedSamples:

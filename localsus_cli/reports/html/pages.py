@@ -21,7 +21,7 @@ from localsus_cli.reports.plots.style import svg
 from localsus_cli.reports.report import Conclusion, Fragility, Solved
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.text import design as design_text
-from localsus_cli.reports.text import explanations, numerals, wording
+from localsus_cli.reports.text import explanations, life, numerals, wording
 from localsus_cli.reports.text.wording import Reports, curve_facts, curve_rows, curve_title
 
 _MOST_ROWS = 12
@@ -108,7 +108,7 @@ def render_page(template: str, **values: object) -> str:
         number=numerals.number, percent=numerals.percent, probability=numerals.probability, symbols=_symbols
     )
     return environment.get_template(template).render(
-        wording=wording, numerals=numerals, explanations=explanations, **values
+        wording=wording, numerals=numerals, explanations=explanations, life=life, **values
     )
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from localsus_cli.insights.evidence import Sample, SeenPredictions
 from localsus_cli.insights.figures import Z95, values_of
 from localsus_cli.insights.findings import Importance, Margin, RepeatReport, Sensitivity
-from localsus_cli.reports.plots import design, style
+from localsus_cli.reports.plots import design, life, style
 from localsus_cli.reports.plots.histories import draw_histories
 from localsus_cli.reports.plots.style import BLUE, GREY, INK, ORANGE
 from localsus_cli.reports.report import Summary
@@ -77,6 +77,7 @@ def draw_plots(result: Result) -> dict[str, str]:
     """The SVG of each plot that this result has data for."""
     report, insights = result.typed_report, result.typed_report.insights
     plots, g = draw_histories(result.typed_evidence), "g, in spreads" if report.in_spreads else "g"
+    plots |= life.life_plots(report)
     if report.design and (search := result.typed_evidence.search):
         plots["search"] = style.svg(design.draw_search, report.design, search, size=design.SIZE)
         if search.region:

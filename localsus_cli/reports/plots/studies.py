@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -114,6 +115,10 @@ def curve_png(key: str, reports: Reports, conclusion: Conclusion) -> bytes:
 
 
 def draw_curve(axes: Axes, key: str, reports: Reports, conclusion: Conclusion) -> None:
+    measure = "failure probability"
+    if isinstance(conclusion, Solved) and not common_target(reports):
+        reports = {value: replace(each, summary=each.summary.aimed) for value, each in reports.items()}
+        measure = "largest hazard of a period"
     values = np.array(sorted(reports), dtype=float)
     summaries = [reports[value].summary for value in sorted(reports)]
     pf = np.array([summary.pf for summary in summaries], dtype=float)  # NaN breaks the line
@@ -141,7 +146,7 @@ def draw_curve(axes: Axes, key: str, reports: Reports, conclusion: Conclusion) -
     if isinstance(conclusion, Fragility):
         _draw_fit(axes, conclusion, values[reached & (values > 0)])
     _label_values(axes, key, list(reports))
-    probability_axis(axes, "failure probability")
+    probability_axis(axes, measure)
     _label_betas(axes)
     legend(axes)
 

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
 from localsus_cli.insights.figures import reliability_index
 from localsus_cli.question import Target
 from localsus_cli.reports.report import Accuracy, Conclusion, Fragility, Report, Solved, Summary
+from localsus_cli.reports.result import judged
 from localsus_cli.reports.status import StatusRow
 from localsus_cli.reports.targets import findings_by_target
+from localsus_cli.reports.text import life
 from localsus_cli.reports.text.numerals import (
     apart,
     counted,
@@ -94,10 +97,25 @@ def verdict_reason(report: Report) -> str:
     return "The 95% interval of P_F holds the target. More repeats would narrow it."
 
 
+def verdict_text(report: Report) -> str:
+    """The targets, and how the estimate stands against them."""
+    if not report.summary.hazards:
+        return f"Target: {target(report)}. {verdict_reason(report)}"
+    text = f"Target: {life.hazard_target(report)}. {life.hazard_reason(report)}"
+    whole = judged(replace(report, config=report.config | {"service_life": None}))
+    return (
+        f"{text} Over the whole life: {target(whole)}. {verdict_reason(whole)}"
+        if whole.summary.judgement
+        else text
+    )
+
+
 def estimate_facts(report: Report) -> list[Fact]:
     summary = report.summary
     pf, (low, high) = summary.pf, apart(summary.ci95, probability, 3)
-    if pf is None:
+    if pf is None and summary.ci95[1] == 1 and life.meaning(report):
+        facts = [("P_F", "unknown", "see the warnings")]
+    elif pf is None:
         facts = [("P_F", f"below {high}", "an upper bound: no failure was reached")]
         if (least := reliability_index(summary.ci95[1])) is not None:
             facts.append(("beta", f"above {least:.2f}", "reliability index"))
@@ -106,7 +124,9 @@ def estimate_facts(report: Report) -> list[Fact]:
         facts = [("P_F", probability(pf), f"95% interval {low} to {high}{spread}")]
         if summary.beta is not None:
             facts.append(("beta", f"{summary.beta:.3f}", _beta_interval(summary.ci95)))
-        facts.append(("Yield", survival(pf), f"{ppm(pf)} fail"))
+        facts += (
+            life.prior_facts(report) if life.meaning(report) else [("Yield", survival(pf), f"{ppm(pf)} fail")]
+        )
     facts.append(("Calls", f"{summary.calls_mean:,.0f}", _cost(report)))
     if shares := [run.seconds["busy_share"] for run in report.runs if "busy_share" in run.seconds]:
         facts.append(
@@ -116,7 +136,7 @@ def estimate_facts(report: Report) -> list[Fact]:
         facts.append(
             ("Reference", probability(summary.accuracy.reference), _comparison(report, summary.accuracy))
         )
-    return facts
+    return life.life_facts(report) + facts
 
 
 def _if_idle(report: Report, busy_share: float) -> str:
@@ -136,7 +156,7 @@ def _beta_interval(interval: list[float]) -> str:
 def _cost(report: Report) -> str:
     summary, runs = report.summary, report.runs
     levels = fmean(len(run.levels) for run in runs)
-    text = f"in {counted(summary.rounds_mean, 'round')}, over {counted(levels, 'level')}"
+    text = f"in {counted(summary.rounds_mean, 'round')}" + f", over {counted(levels, 'level')}" * bool(levels)
     if len(runs) > 1:
         text = f"a repeat, {text}; {summary.calls_total:,} in all"
     if reused := summary.reused:
@@ -188,6 +208,8 @@ def curve_facts(key: str, reports: Reports, conclusion: Conclusion) -> list[Fact
         facts.append(("Solution", f"{key} = {conclusion.value}", f"95% interval {low} to {high}"))
     if target := common_target(reports):
         facts.append(("Target", f"beta {target.beta:.4g}", f"P_F {probability(target.pf)}"))
+    elif isinstance(conclusion, Solved):
+        facts.append(("Target", f"beta {conclusion.target_beta:.4g}", "in each period"))
     calls = sum(report.summary.calls_total for report in reports.values())
     return [*facts, ("Calls", f"{calls:,}", f"for {counted(len(reports), 'value')}")]
 
@@ -214,8 +236,10 @@ def _interval(low: float, high: float) -> tuple[str, str]:
 
 def curve_rows(key: str, reports: Reports) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of a table."""
-    judged = any(report.summary.judgement for report in reports.values())
-    header = [key, "P_F", "95% interval", "beta", "calls", "status", *["verdict"] * judged]
+    summaries = [report.summary for report in reports.values()]
+    header = [key, "P_F", "95% interval", "beta", "calls", "status"]
+    header += ["verdict"] * any(each.judgement for each in summaries)
+    header += ["least beta", "meets until"] * any(each.hazards for each in summaries)
     return header, [_row(value, report.summary)[: len(header)] for value, report in reports.items()]
 
 
@@ -229,4 +253,6 @@ def _row(value: float, summary: Summary) -> list[str]:
         f"{summary.calls_total:,}",
         summary.status,
         summary.verdict or "-",
+        "-" if (beta := summary.of_worst_period.beta) is None else f"{beta:.3f}",
+        f"{summary.hazards.meets_until:g}" if summary.hazards else "-",
     ]

@@ -80,6 +80,12 @@ def check_design(config: Config, inputs: Inputs, model: Formula | Model | None) 
             "optimise needs a design section, such as design: {variables: {t: [5, 20]}, minimise: t}."
         )
     with config.locating():
+        if config.service_life or config.observations:
+            raise SettingError(
+                "optimise searches on single runs, and can't yet judge whole lives or heed observations. For "
+                "one variable use `localsus solve`, which can. For several, optimise the last period alone.",
+                "design",
+            )
         if not (config.target or config.targets):
             raise SettingError("A design needs something to meet. Add targets, or target_beta.", "design")
         space = DesignSpace(config, inputs)
