@@ -35,7 +35,9 @@ class Scales:
     def of(self, runs: Histories) -> Histories:
         gains = np.where(self.gains, runs.parameters[:, None, :], 1.0).prod(axis=2)
         logarithms = np.log(np.maximum(runs.parameters, np.finfo(float).tiny))
-        parameters = (np.where(self.is_logarithmic, logarithms, runs.parameters) - self.centres) / self.spreads
+        parameters = (
+            np.where(self.is_logarithmic, logarithms, runs.parameters) - self.centres
+        ) / self.spreads
         known = slice(runs.responses.shape[1])
         return Histories(
             runs.loads * (gains / self.loads)[:, :, None] - (self.mean_loads / self.loads)[:, None],

@@ -92,7 +92,9 @@ class StepTrainer(Trainer[StepSurrogate]):
     def _slopes_of_load(self) -> Array:
         """Of the logarithm of its size, by each dimension that isn't its own."""
         points = np.zeros((len(self._other_sources) + 1, self.runs.points.shape[1]))
-        points[:, self._dynamics.load_sources] = np.random.default_rng(0).standard_normal(len(self._dynamics.load_sources))
+        points[:, self._dynamics.load_sources] = np.random.default_rng(0).standard_normal(
+            len(self._dynamics.load_sources)
+        )
         points[np.arange(1, len(points)), self._other_sources] = 2
         loads = self._dynamics.split(self._dynamics.drive(points)).loads
         sizes, slopes = np.log(loads.std(axis=2).sum(axis=1) + 1e-300), np.zeros(points.shape[1])
