@@ -1,4 +1,4 @@
-"""`optimise` on problems with a known least cost, beside Dakota. Monte Carlo on the model judges each design."""
+"""`optimise` beside Dakota, with each design judged by Monte Carlo: python -m benchmarks.design"""
 
 import tempfile
 import time

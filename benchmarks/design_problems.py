@@ -70,7 +70,7 @@ class Problem:
 
 
 def least_cost_near(problem: Problem, variables: dict[str, Any], samples: int = JUDGING_SAMPLES) -> float:
-    """How `least_cost` was found: SLSQP on Monte Carlo with common numbers, from a design that is nearly it."""
+    """How `least_cost` was found: SLSQP on Monte Carlo with common numbers, from a design nearby."""
     config = problem.config(variables)
     space, generator = DesignSpace(config, build_inputs(config)), np.random.default_rng(2)
     start, targets = space.scores(space.start), special.ndtr(-np.array([*problem.betas.values()]))

@@ -6,7 +6,9 @@ from localsus_cli.insights.verdict import Verdict
 from localsus_cli.records import Typed
 
 SYSTEM = "system"  # the name of the top-level target
+EACH_PERIOD = "each period"  # and that of a service life
 Values = dict[str, float | list[float]]  # by variable
+StartSource = Literal["analysis", "surrogate", "formula", "none"]
 
 
 class Standing(Typed):
@@ -22,7 +24,7 @@ class Standing(Typed):
 class Start(Typed):
     variables: Values
     cost: float | None
-    source: Literal["analysis", "surrogate", "formula"]
+    source: StartSource
     targets: list[Standing]  # none if it lies outside the bounds
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from localsus_cli.insights.design import EACH_PERIOD, SYSTEM
 from localsus_cli.insights.findings import PooledCriterion
 from localsus_cli.insights.verdict import Judgement, judge
 from localsus_cli.question import Target
@@ -31,4 +32,16 @@ def findings_by_target(report: Report) -> dict[str | None, Finding]:
             own = [each for each in report.diagnostics if each.factor is None or each.criterion == name]
             judgement = judge(target, summary.status, known.ci95, own)
             findings[name] = Finding(target, known.pf, known.ci95, judgement)
+    return findings
+
+
+def design_findings(report: Report) -> dict[str, Finding]:
+    """By the names that a design gives its targets. The largest hazard stands for each period."""
+    findings = {name or SYSTEM: each for name, each in findings_by_target(report).items()}
+    if hazards := report.summary.hazards:
+        target = Target(hazards.hazard_target_pf, hazards.hazard_target_beta)
+        judgement = Judgement(verdict=hazards.hazard_verdict)
+        findings[EACH_PERIOD] = Finding(
+            target, hazards.largest_hazard, hazards.largest_hazard_ci95, judgement
+        )
     return findings

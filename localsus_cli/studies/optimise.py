@@ -12,14 +12,14 @@ from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.errors import PendingPoints
 from localsus_cli.execution.events import EventCallback
 from localsus_cli.execution.folder import hold
-from localsus_cli.insights.design import SYSTEM, Design, SearchEvidence, Standing, Start, Values
+from localsus_cli.insights.design import Design, SearchEvidence, Standing, Start, StartSource, Values
 from localsus_cli.insights.figures import finite, reliability_index
 from localsus_cli.models.contract import Model
 from localsus_cli.records import Record, to_record
 from localsus_cli.reports.files import write_reports
 from localsus_cli.reports.result import Result
 from localsus_cli.reports.status import STATUS_FILE
-from localsus_cli.reports.targets import findings_by_target
+from localsus_cli.reports.targets import design_findings
 from localsus_cli.reports.text.design import why_none
 from localsus_cli.studies.design.space import DesignSpace
 from localsus_cli.studies.design.study import Study, check_design
@@ -117,12 +117,13 @@ optimize = optimise
 
 
 def _conclude(study: Study, space: DesignSpace, is_paid: bool) -> Result:
-    attempts, last = study.attempts, study.attempts[-1]
+    attempts, last = study.attempts, study.best
     proposal, report, standings = last.proposal, last.result.typed_report, _standings(last.result)
     analysed = study.analysis_of_start()
     searched, crashes = (
         sum(getattr(each.proposal, key) for each in attempts) for key in ("calls", "crashes")
     )
+    source: StartSource = "none" if study.has_instant else "surrogate" if is_paid else "formula"
     design = Design(
         variables=space.named(np.array(proposal.values)),
         cost=proposal.cost,
@@ -135,8 +136,8 @@ def _conclude(study: Study, space: DesignSpace, is_paid: bool) -> Result:
         start=Start(
             variables=space.named(space.start),
             cost=finite(space.start_cost),
-            source="analysis" if analysed else "surrogate" if is_paid else "formula",
-            targets=_standings(analysed) if analysed else proposal.start,
+            source="analysis" if analysed else source,
+            targets=_standings(analysed) if analysed else [] if source == "none" else proposal.start,
         ),
         remark=why_none(standings, proposal.holds, not proposal.is_sound and proposal.is_settled),
     )
@@ -161,11 +162,11 @@ def _conclude(study: Study, space: DesignSpace, is_paid: bool) -> Result:
 def _standings(result: Result) -> list[Standing]:
     return [
         Standing(
-            name=name or SYSTEM,
+            name=name,
             target_beta=each.target.beta,
             beta=reliability_index(each.pf),
             beta_ci95=[reliability_index(bound) for bound in reversed(each.ci95)],
             verdict=each.judgement.verdict,
         )
-        for name, each in findings_by_target(result.typed_report).items()
+        for name, each in design_findings(result.typed_report).items()
     ]

@@ -46,7 +46,7 @@ from localsus_cli.methods.local.probes import RAREST_PROBED
 from localsus_cli.methods.local.summary import vouched
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws, thin
-from localsus_cli.surrogates.learner import widening_for
+from localsus_cli.surrogates.branches import widening_for
 from localsus_cli.surrogates.predictor import Predictor
 
 MOST_LIVES = 40_000  # at the default target_cov; it keeps the method's own time in proportion to the periods

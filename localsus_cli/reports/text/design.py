@@ -11,6 +11,7 @@ _SOURCES = {
     "surrogate": "Its betas are the surrogate's, and unchecked. `localsus run` analyses it.",
     "formula": "Its betas come from the formula.",
     "analysis": "Its betas are those of `localsus run`.",
+    "none": "`localsus run` analyses it.",
 }
 
 
@@ -66,7 +67,8 @@ def design_lines(design: Design) -> list[tuple[str, str]]:
     lines.append(
         ("Calls", f"{design.calls:,}: {searched}" if design.search_calls else f"{checks:,} to check")
     )
-    source = _SOURCES[design.start.source] if design.start.targets else "It lies outside the bounds."
+    is_outside = not design.start.targets and design.start.source != "none"
+    source = "It lies outside the bounds." if is_outside else _SOURCES[design.start.source]
     return [*lines, ("Start", source)]
 
 

@@ -69,7 +69,7 @@ class PaidSearch:
         return self._learner.surrogate
 
     def step_back(self) -> SystemSurrogate:
-        """From a design that has just been analysed. A short step needs no run that the next check won't make."""
+        """From a design that has just been analysed. A short step needs no runs but the next checks."""
         search, surrogate = self.search, self._learner.trained()
         descent = search.descent(surrogate)
         search.best = descent.descend(descent.assess(search.start), SHORT_STEP)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.insights.design import SYSTEM, Hold, Region, Standing, Step
+from localsus_cli.insights.design import Hold, Region, Standing, Step
 from localsus_cli.records import Typed
 from localsus_cli.studies.design.descent import Descent, Trial
 from localsus_cli.studies.design.search import Search
@@ -25,6 +25,7 @@ class Proposal(Typed):
     values: list[float]
     cost: float
     is_sound: bool  # whether it reaches its aims
+    betas: list[float]  # that it took for the targets
     floors: list[float]
     reserves: list[float]
     holds: list[Hold]
@@ -52,6 +53,7 @@ def propose(search: Search, margins: Margins, error: Callable[[Tail], float], st
         values=values.tolist(),
         cost=float(space.cost(space.scores(values)[None])[0]),
         is_sound=not best.shortfall,
+        betas=[each.beta for each in search.goal.targets],
         floors=list(search.goal.floors),
         reserves=search.reserves.tolist(),
         holds=list(_holds(descent, best)),
@@ -72,7 +74,7 @@ def _holds(descent: Descent, best: Trial) -> Iterator[Hold]:
             has_catalogue and (descent.prices(best, -100 * own[None])[0] or 0.0) < -least
         ):
             price = descent.prices(best, 0.1 * own[None])[0]
-            yield Hold(name=tail.aim.name or SYSTEM, kind="target", tenth_of_beta=price and max(price, 0.0))
+            yield Hold(name=tail.aim.label, kind="target", tenth_of_beta=price and max(price, 0.0))
     for axis, score in zip(space.axes, best.design, strict=True):
         if abs(score) > EDGE - 1e-4:
             yield Hold(name=axis.name, kind="upper" if score > 0 else "lower", tenth_of_beta=None)
@@ -89,7 +91,7 @@ def _standing(
     middle = beta if BETAS[0] < beta < BETAS[1] else beta + tail.slack
     low, high = min(middle - reach, BETAS[1]), max(middle + reach, BETAS[0])
     return Standing(
-        name=target.name or SYSTEM,
+        name=target.label,
         target_beta=target.beta,
         beta=beta if beta == middle else None,
         beta_ci95=[low if low > BETAS[0] else None, high if high < BETAS[1] else None],
@@ -111,7 +113,7 @@ def _region(space: DesignSpace, tails: Sequence[Tail], targets: Sequence[Aim]) -
         across=across,
         up=up,
         margins={
-            aim.name or SYSTEM: grid(_least_on_sphere(tail, designs, aim.beta))
+            aim.label: grid(_least_on_sphere(tail, designs, aim.beta))
             for tail, aim in zip(tails, targets, strict=True)
         },
         required=[grid(each) for each in required.T],

@@ -35,7 +35,7 @@ class Goal:
 
     def aims(self, reserves: Array) -> list[Aim]:
         triples = zip(self.targets, reserves.tolist(), self.floors, strict=True)
-        return [Aim(each.name, max(each.beta + own / each.hazard, floor)) for each, own, floor in triples]
+        return [replace(aim, beta=max(aim.beta + own / aim.hazard, floor)) for aim, own, floor in triples]
 
     def reserves(self, descent: Descent, trial: Trial, dearness: float) -> Array:
         """For each target as much as is cheap. A model that is dear to learn may take so many times more."""

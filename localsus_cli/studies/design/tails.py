@@ -14,6 +14,7 @@ from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.definition import Layout
 from localsus_cli.criteria.system import margin_scales
 from localsus_cli.inputs.joint import Inputs
+from localsus_cli.insights.design import EACH_PERIOD, SYSTEM
 from localsus_cli.sampling.importance import normalised, sample_mixture, systematic_draws
 from localsus_cli.studies.design.space import DesignSpace
 
@@ -63,6 +64,11 @@ class ExactMargins:
 class Aim:
     name: str | None  # of the criterion; the system has none
     beta: float
+    is_hazard: bool = False  # whether it holds for each period of a life
+
+    @property
+    def label(self) -> str:
+        return EACH_PERIOD if self.is_hazard else self.name or SYSTEM
 
     @property
     def hazard(self) -> float:
@@ -148,10 +154,10 @@ def reliability(
         beta = float(np.clip(tail.aim.beta + np.clip(tail.slack, -3, 3), *BETAS))
         is_last = abs(beta - tail.aim.beta) < 0.05
         count = samples if is_last else QUICK_SAMPLES
-        tail = tail_at(margins, space, design, Aim(aim.name, beta), tail, count)
+        tail = tail_at(margins, space, design, replace(aim, beta=beta), tail, count)
         if is_last:
             break
-    return replace(tail, aim=Aim(aim.name, float(np.clip(tail.aim.beta + tail.slack, *BETAS))))
+    return replace(tail, aim=replace(aim, beta=float(np.clip(tail.aim.beta + tail.slack, *BETAS))))
 
 
 def _unit(rows: Array) -> Array:

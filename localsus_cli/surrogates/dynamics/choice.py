@@ -129,7 +129,7 @@ class _Search:
 
 
 class StepChoice:
-    """`present` are the parameters at the question's medians, and `of_load` those that the loads are made from."""
+    """`present` are the parameters at the question's medians, and `of_load` those that make the loads."""
 
     def __init__(self, present: Array, of_load: Sequence[int] = ()) -> None:
         self._present, self._of_load = present, np.isin(np.arange(len(present)), of_load)

@@ -41,7 +41,7 @@ class StepSurrogate:
         shape = SCALING_POINTS, self.failing_points.shape[1]
         points = np.random.default_rng(0).standard_normal(shape)  # a fixed sample, not a draw
         worst = np.concatenate([self._worst(*each) for each in self._free(points)])
-        # Under a heavy tail, as a site's hazard has, a margin moves far faster near failure than it usually does.
+        # Under a heavy tail, as of a site's hazard, a margin moves far faster near failure than usual.
         return np.fmax(margin_scales(worst), np.median(worst, axis=0) / USUAL_BETA)
 
     def with_record(self, deviation: float, failing_points: Array) -> Self:
