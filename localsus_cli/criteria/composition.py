@@ -54,6 +54,8 @@ class Composition:
     has_gradients: bool = False
     dynamics: Dynamics | None = None  # if the outputs may be histories of the loads
     readings: Callable[[Array, Array], Array] | None = None  # like `formula`: what observations read
+    unjudged: frozenset[int] = frozenset()  # the outputs that only `readings` reads
+    unread: frozenset[int] = frozenset()  # and those that only `formula` does
 
     @property
     def is_one_number(self) -> bool:

@@ -89,6 +89,11 @@ def listed_criteria(steps: Steps) -> tuple[dict[str, Steps], bool] | None:
     return (arguments, last.name == "max") if last.name == "min" or last.size == 1 else None
 
 
+def columns_of(formulas: Sequence[Steps]) -> Indices:
+    spans = {step for formula in formulas for step in formula if isinstance(step, range)}
+    return np.unique(np.concatenate([np.empty(0, np.intp), *map(np.array, spans)]))
+
+
 @dataclass(frozen=True)
 class Layout:
     """The margins of rows that hold every input, and then every entry of the outputs."""
@@ -105,8 +110,7 @@ class Layout:
 
     @cached_property
     def columns_read(self) -> Indices:
-        spans = {step for part in (*self.parts, *self.readings) for step in part if isinstance(step, range)}
-        return np.unique(np.concatenate([np.empty(0, np.intp), *map(np.array, spans)]))
+        return columns_of((*self.parts, *self.readings))
 
     @cached_property
     def leaves(self) -> list[Entries]:

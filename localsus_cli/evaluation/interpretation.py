@@ -8,7 +8,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
-from localsus_cli.criteria.definition import Layout, Shapes
+from localsus_cli.criteria.definition import Layout, Shapes, columns_of
 from localsus_cli.evaluation.histories import HistoryReader
 from localsus_cli.evaluation.judging import Alike, group_runs, worst_entries
 from localsus_cli.evaluation.runs import Run, Signature, physical_rows
@@ -117,9 +117,15 @@ class Interpretation:
                 space, layout.system, None, False, named, self._has_gradients, readings=readings
             )
         margins = partial(self._computed, layout.margins)
-        return Composition(
-            space, layout.system, margins, self._reads_points, named, self._has_gradients, readings=readings
+        plain = Composition(space, layout.system, margins, self._reads_points, named, self._has_gradients)
+        if not readings:
+            return plain
+        columns = len(self._medians) + self._entries
+        unjudged, unread = (
+            frozenset(np.flatnonzero(~np.isin(columns, columns_of(each))).tolist())
+            for each in (layout.parts, layout.readings)
         )
+        return replace(plain, readings=readings, unjudged=unjudged, unread=unread)
 
     @cached_property
     def _has_gradients(self) -> bool:

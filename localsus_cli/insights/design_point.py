@@ -21,6 +21,7 @@ from localsus_cli.methods.contract import Estimate, WeightedSamples
 _FEW_INPUTS = 5  # up to here some run lies near the point
 _AS_LIKELY = 0.3  # in squared distance: 86% of the density
 _MOSTLY_NOISE = 25  # in squared distance: what some fifty idle inputs add to the nearest run
+_FAR_OUT = 6  # in squared distance: a twentieth of the density
 _TRESPASS = 0.3  # how much nearer, as a cosine, a point may be to another mode than to its own
 _GUESSES = 8
 _MARGIN = 2  # times the largest error seen, since a search is drawn to where the error is worst
@@ -67,9 +68,20 @@ class Search:
         excess = _AS_LIKELY if len(point) > _FEW_INPUTS and self._is_clear_beyond(point) else _MOSTLY_NOISE
         if self._needs_the_scatter(point, None):
             excess = np.inf
+            if (sample := self._typical_sample(nearest, point)) is not None:
+                return DesignPoint(self.mode, sample, "inferred")
         if nearest is not None and nearest @ nearest < point @ point + excess:
             return DesignPoint(self.mode, nearest, "evaluated", run=row)
         return DesignPoint(self.mode, point, "inferred", run=row)
+
+    def _typical_sample(self, run: Array | None, point: Array) -> Array | None:
+        """One that fails clearly, where the only runs of the mode lie far out in the inputs that matter."""
+        if run is None or (frame := self.mode.frame) is None or self.members.evaluated.all():
+            return None
+        if np.sum((frame.basis @ run) ** 2) < point @ point + _FAR_OUT:
+            return None
+        clear = self.members.points[self.members.values <= min(np.median(self.members.values), 0.0)]
+        return clear[np.sum((clear @ frame.basis.T) ** 2, axis=1).argmin()] if len(clear) else None
 
     @property
     def members(self) -> WeightedSamples:

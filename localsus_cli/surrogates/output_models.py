@@ -1,7 +1,7 @@
 """The surrogates of a model's outputs, and the margins and deviations that follow from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from localsus_cli.surrogates.learner import varies
 from localsus_cli.surrogates.process import Surrogate, WholeProcess, spread_rows, whole_design_limit
 
 MOST_SKEW = 0.7  # the σ of a lognormal
+CLEAR_GAIN = 0.7  # of an output's errors, that its logarithm must leave at most
 REACH = 1.5  # standard deviations over which a margin's slope by an output is taken
 
 
@@ -27,23 +28,40 @@ def blend(outputs: Array) -> Array:
     return (outputs[:, live] - outputs[:, live].mean(axis=0)) / outputs[:, live].std(axis=0) @ shares
 
 
+def in_logarithms(outputs: Array, signs: Array) -> Array:
+    return np.log(outputs * signs, out=outputs.copy(), where=signs != 0)
+
+
+def steady_signs(outputs: Array) -> Array:
+    return ((outputs > 0).all(axis=0) * 1.0 - (outputs < 0).all(axis=0)) * varies(outputs)
+
+
 class SharedSurrogate:
-    def __init__(self, hyperparameters: Hyperparameters, points: Array, outputs: Array) -> None:
+    """An output with a sign among the `signs` is learned by its logarithm, and one with 0 as it is."""
+
+    def __init__(
+        self, hyperparameters: Hyperparameters, points: Array, outputs: Array, signs: Array | None = None
+    ) -> None:
         self.hyperparameters = hyperparameters
+        self._signs = np.zeros(outputs.shape[1]) if signs is None else signs
         self.rows = spread_rows(len(points), whole_design_limit(points.shape[1])).numpy()
-        points, outputs = points[self.rows], outputs[self.rows]
+        points, outputs = points[self.rows], in_logarithms(outputs[self.rows], self._signs)
         targets = torch.from_numpy(hyperparameters.warp.apply(blend(outputs)))
         self._process = process = WholeProcess(hyperparameters.kernel, torch.from_numpy(points), targets)
         self._offsets = outputs.mean(axis=0)
         self._weights = process.whitener.T @ (process.whitener @ torch.from_numpy(outputs - self._offsets))
         # What each row of the design would be predicted to be without it, and the deviation of that.
-        self.left_out = outputs - (self._weights / process.precisions[:, None]).numpy()
+        self.left_out = self._restored(outputs - (self._weights / process.precisions[:, None]).numpy())
         self.left_out_deviation = (process.variance_scales / process.precisions).sqrt().numpy()
 
     def outputs(self, points: Array) -> Array:
-        return (
-            self._process.cross_covariance(torch.from_numpy(points)) @ self._weights
-        ).numpy() + self._offsets
+        covariance = self._process.cross_covariance(torch.from_numpy(points))
+        return self._restored((covariance @ self._weights).numpy() + self._offsets)
+
+    def _restored(self, learned: Array) -> Array:
+        if not self._signs.any():
+            return learned
+        return np.where(self._signs, self._signs * np.exp(learned.clip(-200, 200)), learned)
 
     def deviation(self, points: Array) -> Array:
         """The same for all outputs, but for a factor that their leave-one-out errors show."""
@@ -68,25 +86,49 @@ def skews_of(surrogate: SharedSurrogate, outputs: Array) -> PhysicalTrend:
     return PhysicalTrend(lambda points: points * special.exprel(skews * points), np.arange(dimension))
 
 
+def telling_signs(hyperparameters: Hyperparameters, points: Array, outputs: Array) -> Array:
+    """Of the outputs that are better foreseen by their logarithm, as a stress often is."""
+    if not (signs := steady_signs(outputs)).any():
+        return signs
+    plain, logarithmic = (
+        np.abs(fit.left_out - outputs[fit.rows]).mean(axis=0)
+        for fit in (SharedSurrogate(hyperparameters, points, outputs, each) for each in (None, signs))
+    )
+    return signs * (logarithmic < CLEAR_GAIN * plain)
+
+
 class SharedFit:
     def __init__(self, physical: PhysicalTrend | None) -> None:
         self._choice = KernelChoice(physical, is_shared=True)
         self._learns_skews = physical is None
         self._hyperparameters: Hyperparameters | None = None
+        self._signs: Array | None = None
         self._fitted_size = 0
 
     def update(self, points: Array, outputs: Array, surprised: bool) -> SharedSurrogate | None:
         """None until some output varies."""
         if not varies(outputs).any():
             return None
-        if self._hyperparameters is None or is_refit_due(len(points), self._fitted_size, surprised):
+        steady = steady_signs(outputs)
+        signs = 0 * steady if self._signs is None else np.where(self._signs == steady, steady, 0.0)
+        has_turned = self._signs is not None and (signs != self._signs).any()
+        if (
+            self._hyperparameters is None
+            or has_turned
+            or is_refit_due(len(points), self._fitted_size, surprised)
+        ):
+            if self._hyperparameters:
+                signs = telling_signs(self._hyperparameters, points, outputs)
+            learned = in_logarithms(outputs, signs)
             if self._hyperparameters and self._learns_skews:
                 self._choice.physical = skews_of(
-                    SharedSurrogate(self._hyperparameters, points, outputs), outputs
+                    SharedSurrogate(self._hyperparameters, points, learned), learned
                 )
-            self._hyperparameters = self._choice.refit(points, blend(outputs), surprised)
+            is_changed = self._signs is not None and (signs != self._signs).any()
+            self._hyperparameters = self._choice.refit(points, blend(learned), surprised or bool(is_changed))
             self._fitted_size = len(points)
-        return SharedSurrogate(self._hyperparameters, points, outputs)
+        self._signs = signs
+        return SharedSurrogate(self._hyperparameters, points, outputs, signs)
 
 
 Process = Surrogate | Envelope | SharedSurrogate
@@ -113,6 +155,12 @@ class OutputModels:
         kernels = [each.hyperparameters.kernel for each in (*self.own.values(), self.shared) if each]
         return max((kernel.nugget + kernel.rough / 10 for kernel in kernels), default=0.0)
 
+    def without(self, columns: frozenset[int]) -> "OutputModels":
+        """For a formula that doesn't read these outputs, and so needn't wait for their processes."""
+        own = {column: each for column, each in self.own.items() if column not in columns}
+        is_covered = bool(columns) and len(own) + len(columns) == self.design.outputs.shape[1]
+        return replace(self, own=own, shared=None if is_covered else self.shared)
+
     def outputs(self, coordinates: Array) -> Array:
         outputs = self._unfitted(coordinates)
         for column, surrogate in self.own.items():
@@ -137,6 +185,15 @@ class OutputModels:
         for column, surrogate in self.warped.items():
             margins[:, column] = surrogate.warp(np.ascontiguousarray(margins[:, column]))
         return margins
+
+    def own_errors(self, runs: Observations) -> Array:
+        """Of the outputs with a fit of their own, in its deviations, and all together."""
+        squares = np.zeros(len(runs))
+        for column, surrogate in self.own.items():
+            mean, deviation = surrogate.predict(runs.coordinates)
+            truth = surrogate.warp(np.ascontiguousarray(runs.outputs[:, column]))
+            squares += ((truth - mean) / deviation) ** 2
+        return np.sqrt(squares)
 
     def predict(self, points: Array, coordinates: Array) -> tuple[Array, Iterator[Doubt]]:
         outputs = self._unfitted(coordinates)

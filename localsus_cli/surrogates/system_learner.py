@@ -66,7 +66,11 @@ class SystemLearner(Trainer[SystemSurrogate]):
         mean, deviation = surrogate.margins(runs.points, runs.coordinates)
         foreseen = surrogate.combine(mean / deviation)
         came = surrogate.combine(surrogate.true_margins(runs, sound) / deviation)
-        return np.abs(np.where(sound, came - foreseen, foreseen * ((foreseen <= 0) != (runs.values <= 0))))
+        errors = np.abs(np.where(sound, came - foreseen, foreseen * ((foreseen <= 0) != (runs.values <= 0))))
+        if self.composition.formula and len(surrogate.models.own) == runs.outputs.shape[1] and sound.any():
+            # A margin's deviation is a slope, which says nothing far along an output that blows up.
+            errors[sound] = np.minimum(errors[sound], surrogate.models.own_errors(runs.take(sound)))
+        return errors
 
     def add(self, runs: Observations, typical: bool, far: bool = False) -> None:
         """Learn from runs. Those `typical` of where predictions matter also calibrate the variance.

@@ -37,6 +37,7 @@ class SystemSurrogate:
     ) -> None:
         self.models = models
         self.composition = models.composition
+        self._judging = models.without(models.composition.unjudged)
         self.regions = regions
         self.failing_points = failing_points
         self._lone = models.own[0] if self.composition.is_one_number else None
@@ -116,12 +117,12 @@ class SystemSurrogate:
         """Of every margin and region."""
         coordinates = self.composition.space.locate(points)
         regions = [region.mean(coordinates) for region in self.regions.values()]
-        return self._extended(self.models.mean(points, coordinates), regions)
+        return self._extended(self._judging.mean(points, coordinates), regions)
 
     def margins(self, points: Array, coordinates: Array | None = None) -> tuple[Array, Array]:
         """The mean and deviation of every margin and region."""
         coordinates = self.composition.space.locate(points) if coordinates is None else coordinates
-        margins, doubts = self.models.predict(points, coordinates)
+        margins, doubts = self._judging.predict(points, coordinates)
         variances = np.zeros_like(margins)
         for _, columns, deviation in doubts:
             variances[:, columns] += (deviation / self.scales[columns]) ** 2
@@ -158,7 +159,8 @@ class SystemSurrogate:
 
     @cached_property
     def _of_readings(self) -> OutputModels:
-        return replace(self.models, composition=replace(self.composition, formula=self.composition.readings))
+        composition = replace(self.composition, formula=self.composition.readings)
+        return replace(self.models.without(composition.unread), composition=composition)
 
     def true_margins(self, runs: Observations, sound: Mask) -> Array:
         """As `margins` would give them. Of a run that isn't `sound` only the side is known."""

@@ -3,6 +3,7 @@
 A surrogate's errors along one life go together, so its weakest instant decides whether it stands.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,9 @@ from scipy import special
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.life.likelihoods import Likelihood, Reader, likelihoods
 from localsus_cli.methods.life.lives import Calendar, Lives, Structure
+from localsus_cli.methods.life.screening import SURE
+
+Predict = Callable[[Reader, Array], tuple[Array, Array]]  # at `(lives, periods, dimensions)`
 
 
 def first_failures(history: Array, trials: Array | None, past: int) -> tuple[Array, Array]:
@@ -35,15 +39,13 @@ class Fates:
     deviation: Array
 
     @classmethod
-    def read(cls, structure: Structure, reader: Reader, lives: Lives, calendar: Calendar) -> "Fates":
-        points = lives.history
-        if lives.trials is not None:
-            points = np.concatenate([points[:, :-1], lives.trials], axis=1)
+    def read(
+        cls, structure: Structure, reader: Reader, lives: Lives, calendar: Calendar, predict: Predict
+    ) -> "Fates":
+        parts = [lives.history] if lives.trials is None else [lives.history[:, :-1], lives.trials]
         found = likelihoods(structure, reader, lives.vectors, structure.life.observations)
-        mean, deviation = (
-            each.reshape(points.shape[:2]) for each in reader.predict(points.reshape(-1, points.shape[2]))
-        )
-        return cls(lives, calendar, found, points, mean, deviation)
+        mean, deviation = np.concatenate([predict(reader, each) for each in parts if each.size], axis=2)
+        return cls(lives, calendar, found, np.concatenate(parts, axis=1), mean, deviation)
 
     @property
     def ahead(self) -> slice:
@@ -111,10 +113,12 @@ class Fates:
                 slopes[lives, weakest[:, past + period - 1], block] -= loss
         return slopes
 
-    def criteria(self, reader: Reader) -> tuple[Array, Array]:
+    def criteria(self, reader: Reader, is_series: bool) -> tuple[Array, Array]:
         """Each criterion's chance of failing in the life left, and what one deviation of error adds to it."""
-        sureness = reader.criteria_sureness(self.points.reshape(-1, self.points.shape[2]))
-        sureness = sureness.reshape(*self.mean.shape, -1)
+        is_open = (self.sureness < SURE) | (not is_series)
+        found = reader.criteria_sureness(self.points[is_open])
+        sureness = np.full((*self.mean.shape, found.shape[1]), np.inf)
+        sureness[is_open] = found
         low, middle, high = (
             np.column_stack(
                 [self.chances_at(each + shift, 0)[1].sum(axis=1) for each in sureness.transpose(2, 0, 1)]

@@ -116,7 +116,7 @@ def _add(
     if (count := int(min(count, gate.remaining / _runs_per_life(sampler.structure)))) < 2:
         raise OutOfCalls
     tally.add(fates := sampler.batch(proposal, count=count))
-    tally.describe(fates, sampler.reader, len(gate.composition.system.names) > 1, sampler.generator)
+    tally.describe(fates, sampler.reader, gate.composition.system, sampler.generator)
     progress(Progress("lives", estimate=float(tally.cumulative.values[-1])))
     return fates
 

@@ -24,6 +24,7 @@ from localsus_cli.methods.life.sampler import (
     is_total_precise,
     search_size,
 )
+from localsus_cli.methods.life.screening import screened
 from localsus_cli.methods.life.search import Search
 from localsus_cli.methods.life.stakes import (
     FAILURE,
@@ -67,8 +68,8 @@ class InstantSampler(Sampler):
     def _begin(self, surrogate: Predictor) -> None:
         if self.life.readings:
             readings_of(surrogate.composition, None)
-        self.lives = LifeSampler(self.structure, cast(Reader, surrogate), self.generator)
-        self._has_criteria = len(surrogate.composition.system.names) > 1
+        self.lives = LifeSampler(self.structure, cast(Reader, surrogate), self.generator, screened)
+        self._system = surrogate.composition.system
         self.proposal: Proposal = self.lives.propose(surrogate.failing_points)
 
     def quick(self, surrogate: Predictor) -> LifePool:
@@ -138,7 +139,7 @@ class InstantSampler(Sampler):
 
     def _add(self) -> Fates:
         self.tally.add(fates := self.lives.batch(self.proposal.mixture))
-        self.tally.describe(fates, self.lives.reader, self._has_criteria, self.generator)
+        self.tally.describe(fates, self.lives.reader, self._system, self.generator)
         if self.tally.batches == 1:
             self.proposal = self.lives.refitted(self.proposal, fates, self.tally)
         return fates

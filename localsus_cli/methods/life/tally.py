@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from localsus_cli.arrays import Array
+from localsus_cli.criteria.system import System
 from localsus_cli.inputs.distributions.marginal import Marginal
 from localsus_cli.inputs.life import Instants
 from localsus_cli.methods.contract import WeightedSamples
@@ -140,9 +141,7 @@ class Tally:
             self.bounds = np.minimum(2 * _divided(near, (weights * standing).sum(axis=0), 1.0), 1.0)
         self.count, self.batches = self.count + len(failing), self.batches + 1
 
-    def describe(
-        self, fates: Fates, reader: Reader, has_criteria: bool, generator: np.random.Generator
-    ) -> None:
+    def describe(self, fates: Fates, reader: Reader, system: System, generator: np.random.Generator) -> None:
         """Keep what the report tells of the structures and of their failures."""
         points, mean, weights = fates.points[:, fates.ahead], fates.mean[:, fates.ahead], fates.weights
         masses = weights * fates.standing[:, 0]
@@ -159,8 +158,8 @@ class Tally:
         self.failures.append(
             self._sample(generator, weights * totals, points[drawn], np.minimum(mean[drawn], 0.0))
         )
-        if has_criteria:
-            self.criteria.append((weights, totals, *fates.criteria(reader)))
+        if len(system.names) > 1:
+            self.criteria.append((weights, totals, *fates.criteria(reader, all(system.fails_alone()))))
 
     def _sample(
         self, generator: np.random.Generator, masses: Array, points: Array, values: Array
