@@ -89,8 +89,7 @@ MOVED = {
         "insights.cut_sets insights.failure_modes insights.grouping reports.directions reports.modes"
     ),
     "insights.nearest_failure": "insights.descent insights.regression",
-    "insights.pooled_modes": "insights.sightings reports.insights",
-    "insights.pooling": "reports.insights",
+    "insights.pooling": "insights.sightings reports.insights",
     "insights.weighting": "reports.weighted",
     "methods.attribution": "methods.outcomes",
     "methods.contract": "methods.stopping",

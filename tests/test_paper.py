@@ -31,9 +31,7 @@ def test_a_study_puts_our_figures_beside_the_papers(tmp_path):
     (comparison,) = paper.Study(tmp_path, full=False, workers=1).compare([row], repeats=2)
     page = "before\n<!-- table: a -->\nold\n<!-- end -->\nafter"
     page = with_tables(page, {"a": paper_tables.comparison_table([comparison])})
-    ours, standard = (
-        report["summary"]["calls_mean"] for report in (comparison.published, comparison.standard)
-    )
+    ours, standard = (report.summary.calls_mean for report in (comparison.published, comparison.standard))
     assert f"| `linear`, d = 2, N = 200 | {ours:.0f} | 392 | {standard:.0f} |" in page
     assert ours < standard
     assert "old" not in page and page.endswith("|\n<!-- end -->\nafter")

@@ -1,18 +1,32 @@
 """The report's `insights`: the evidence of several repeats, pooled."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from localsus_cli.arrays import Array
-from localsus_cli.insights.evidence import Evidence, Failures, InputsEvidence, RepeatEvidence
+from localsus_cli.insights.evidence import (
+    Evidence,
+    Failures,
+    InputsEvidence,
+    RepeatEvidence,
+    SeenMode,
+    SeenRun,
+)
 from localsus_cli.insights.figures import finite
-from localsus_cli.insights.findings import Insights, RepeatReport, Sensitivity
+from localsus_cli.insights.findings import Insights, NearestRun, PooledMode, RepeatReport, Sensitivity
 from localsus_cli.insights.importance import pool_importance
 from localsus_cli.insights.margin_curve import pool_margins
+from localsus_cli.insights.modes import SMALLEST_SHARE
 from localsus_cli.insights.partial_factors import partial_factors
-from localsus_cli.insights.pooled_modes import pool_modes
+
+Sightings = list[tuple[float, SeenMode]]  # one mode as several repeats saw it, each with its share of P_F
+
+_SAME_MODE = 0.5  # about the cosine of the widest angle between two sightings of one mode
+_LEADING_INPUTS = 3
+_AS_SEEN = ("criteria", "beta", "surrounds", "source", "searched", "g", "margins", "outputs")
 
 
 def failure_evidence(evidence: Evidence, runs: Sequence[RepeatReport]) -> tuple[list[RepeatEvidence], Array]:
@@ -73,3 +87,90 @@ def _sensitivities(
         )
         for name, (i, *_) in inputs.dimensions.items()
     ]
+
+
+def pool_modes(
+    failures: Sequence[Failures], shares: Array, inputs: InputsEvidence, pf: float
+) -> list[PooledMode]:
+    # Criteria tell modes apart only if every repeat could name them.
+    named = all(any(mode.criteria for mode in each.modes) for each in failures)
+    by_criteria: dict[tuple[str, ...], dict[int, Sightings]] = {}
+    for repeat, each in enumerate(failures):
+        for mode in each.modes:
+            criteria = mode.criteria if named else []
+            seen = by_criteria.setdefault(tuple(criteria), {}).setdefault(repeat, [])
+            seen.append((float(shares[repeat]) * mode.share, replace(mode, criteria=criteria)))
+    groups = [group for repeats in by_criteria.values() for group in _match(list(repeats.values()))]
+    groups.sort(key=_share, reverse=True)
+    while len(groups) > 1 and _share(groups[-1]) < SMALLEST_SHARE:
+        share, stray = _share(groups[-1]), _typical(groups.pop())
+        kin = [group for group in groups if group[0][1].criteria == stray.criteria] or groups
+        host = max(kin, key=lambda group: _likeness(group, stray))
+        host.append((share, _typical(host)))
+        groups.sort(key=_share, reverse=True)
+    return [_describe_mode(group, inputs, pf) for group in groups]
+
+
+def _match(repeats: Sequence[Sightings]) -> list[Sightings]:
+    # Chains may cover only arcs of a ring, so the repeats that saw it whole speak for all, if they are many.
+    # A few have rather overestimated P_F, as one that finds a mode late does, and that mode must not be lost.
+    rings = [seen for seen in repeats if seen[0][1].surrounds]
+    surrounds = len(rings) >= 0.3 * len(repeats)
+    heard = rings if surrounds else repeats
+    scale = sum(map(_share, repeats)) / sum(map(_share, heard))
+    groups: list[Sightings] = []
+    for seen in heard:
+        free = list(groups)  # two modes of one repeat are never the same
+        for share, mode in ((share, replace(mode, surrounds=surrounds)) for share, mode in seen):
+            group = max(free, key=lambda group: _likeness(group, mode), default=None)
+            if group is None or _likeness(group, mode) < _SAME_MODE:
+                groups.append(group := [])
+            free = [other for other in free if other is not group]
+            group.append((scale * share, mode))
+    return groups
+
+
+def _share(group: Sightings) -> float:
+    return min(1.0, sum(share for share, _ in group))
+
+
+def _likeness(group: Sightings, mode: SeenMode) -> float:
+    """The noise in two repeats' centres is independent, so unlike a cosine this holds with many inputs."""
+    other = _typical(group)
+    scale = mode.reach * other.reach
+    return 1.0 if mode.surrounds or not scale else float(np.dot(mode.centre, other.centre)) / scale
+
+
+def _typical(group: Sightings) -> SeenMode:
+    """The sighting nearest to all the others. One that blends two modes is thus passed over."""
+    points = np.array([mode.normal_scores for _, mode in group])
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    return group[int(np.argmin(distances @ [math.sqrt(share) for share, _ in group]))][1]
+
+
+def _describe_mode(group: Sightings, inputs: InputsEvidence, pf: float) -> PooledMode:
+    share, mode = _share(group), _typical(group)
+    scores = {  # a field has that of its farthest point
+        name: max(mode.fields[name], key=abs) if name in mode.fields else mode.normal_scores[first]
+        for name, (first, *_) in inputs.dimensions.items()
+    }
+    names, sizes = list(scores), np.abs(list(scores.values()))
+    leading = np.argsort(-sizes, kind="stable")[:_LEADING_INPUTS]
+
+    def by_name(seen: SeenRun) -> dict[str, float]:
+        return dict(zip(inputs.names, seen.point, strict=True))
+
+    nearest = None
+    if run := mode.nearest_run:
+        nearest = NearestRun(
+            beta=run.beta, point=by_name(run), g=run.g, margins=run.margins, outputs=run.outputs
+        )
+    return PooledMode(
+        **{key: getattr(mode, key) for key in _AS_SEEN},
+        share=share,
+        pf=share * pf,
+        leading_inputs=[names[i] for i in sorted(leading) if sizes[i] >= sizes.max() / 5],
+        point=by_name(mode),
+        normal_scores=scores,
+        nearest_run=nearest,
+    )

@@ -25,6 +25,7 @@ MOST_CANDIDATES = 256  # beyond that many outputs, only those that are no entry 
 TELLING_ERROR = 0.01  # of g, in spreads of a margin: less hardly moves P_F
 TELLING_SHARE = 0.15  # of what all the shared outputs' errors do to g
 SURE = 2.0
+FEWEST_ASTRAY = 3  # crashes; so many may lie just across the boundary by chance
 
 
 class SystemLearner(Trainer[SystemSurrogate]):
@@ -148,10 +149,11 @@ class SystemLearner(Trainer[SystemSurrogate]):
             self.surrogate = SystemSurrogate(models, regions, failing, survival)
 
     def _open_regions(self, surrogate: SystemSurrogate, crashed: Observations) -> None:
-        """Crashes need a surrogate of their own only once the outputs put one clearly on the wrong side."""
+        """Crashes need a surrogate of their own only once the outputs put one clearly astray, or most."""
         sureness = surrogate.combine(np.divide(*surrogate.margins(crashed.points, crashed.coordinates)))
         for fails in (True, False):
-            if (np.where(fails, sureness, -sureness)[(crashed.values <= 0) == fails] > SURE).any():
+            wrongness = np.where(fails, sureness, -sureness)[(crashed.values <= 0) == fails]
+            if (wrongness > SURE).any() or (wrongness > 0).sum() > max(len(wrongness) / 2, FEWEST_ASTRAY):
                 self._regions.setdefault(fails, RegionFit())
 
     def _promote(self) -> bool:

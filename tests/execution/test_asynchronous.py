@@ -117,7 +117,10 @@ def test_a_slow_probe_still_shows_its_mode(tmp_path, seed):
 
 
 def test_probes_that_never_end_cast_doubt(tmp_path):
-    workers = Simulated(hidden, lambda u: 1e9 if u[0] < -3 else 1, slots=16)
+    """The mode is so steep that no safe run hints at it. Checks in a known one are waited for."""
+    workers = Simulated(
+        lambda u: min(3 - u[0], 1e4 * (3 + u[0])), lambda u: 1e9 if u[0] < -3 else 1, slots=16
+    )
     estimate = simulate(tmp_path, workers).estimate
     assert workers.now < 1000 and not estimate.reliable
     assert "probes-unfinished" in [each.code for each in estimate.diagnostics]

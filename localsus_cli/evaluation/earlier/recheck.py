@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from localsus_cli.arrays import Array
+from localsus_cli.arrays import Array, Indices
 from localsus_cli.errors import ConfigError
 from localsus_cli.evaluation.earlier.agreement import REMEDY, disagreeing
 from localsus_cli.evaluation.earlier.source import RunSource, entries_of
@@ -106,6 +106,7 @@ class Recheck:
         self._lock = threading.Lock()
         self._error: Exception | None = None
         self._calls = self._suspects = 0
+        self._checked: dict[int, list[int]] = {id(source): [] for source in self._sources}
 
     def before_paying(self) -> None:
         with self._lock:
@@ -124,7 +125,11 @@ class Recheck:
         """An old run that a fresh one beside it belies is made again too."""
         has_room = self._handed_in is None and not self._model.max_calls
         for neighbours in self._neighbours if repeat == self._repeat and has_room else ():
-            if self._suspects < _MOST_SUSPECTS and (row := neighbours.most_belied(fresh)) is not None:
+            checked = self._checked[id(neighbours.source)]
+            if (
+                self._suspects < _MOST_SUSPECTS
+                and (row := neighbours.most_belied(fresh, checked)) is not None
+            ):
                 self._suspects += 1
                 self._check(neighbours.source, [row])
 
@@ -140,6 +145,7 @@ class Recheck:
         room = (self._model.max_calls or math.inf) - self._calls - 1  # the method needs a call too
         if not (rows := rows[: int(min(1 if is_manual else len(rows), room))]):
             return
+        self._checked[id(source)] += rows
         can_repeat = not is_manual and room >= len(rows) * _MOST_TIMES
         if not (made := [line.run for line in self._handed_in or ()][-1:]):
             self._mention(f"Checking that the model has not changed, by making {len(rows)} old runs again")
@@ -181,16 +187,23 @@ class _Neighbours:
         ]
         self._inputs, self._outputs = inputs / self._scales[0], outputs / self._scales[1]
         self._varies = np.ptp(outputs, axis=0) > 0
+        # A plane takes out the usual slope, beside which a jump would pass for steepness.
+        moving, self._plane = np.ptp(inputs, axis=0) > 0, np.zeros((inputs.shape[1], outputs.shape[1]))
+        if len(runs) > 2 * moving.sum() + 2 and np.isfinite(outputs).all():
+            rows, values = self._inputs[:, moving], self._outputs * self._varies
+            self._plane[moving] = np.linalg.lstsq(rows - rows.mean(axis=0), values - values.mean(axis=0))[0]
         _, jumps, distances = self._nearest(self._inputs, self._outputs)
         self._steepest = float((jumps / distances).max())
 
-    def most_belied(self, fresh: Sequence[Run]) -> int | None:
+    def most_belied(self, fresh: Sequence[Run], checked: Sequence[int]) -> int | None:
         sound = [run for run in fresh if run.holds(self.source.returned)]
-        if not sound or not self._steepest:
+        if not sound or not self._varies.any():
             return None
         inputs, outputs = self._table(sound)
         nearest, jumps, distances = self._nearest(inputs / self._scales[0], outputs / self._scales[1])
-        slopes = np.where(jumps > _LEAST_JUMP, jumps / distances, 0.0)
+        slopes = np.where(
+            (jumps > _LEAST_JUMP) & ~np.isin(self._rows[nearest], checked), jumps / distances, 0.0
+        )
         return int(self._rows[nearest[slopes.argmax()]]) if slopes.max() > _STEEPER * self._steepest else None
 
     def _table(self, runs: Sequence[Run]) -> tuple[Array, Array]:
@@ -200,11 +213,12 @@ class _Neighbours:
         ]
         return physical_rows(runs, self.source.names), np.hstack(parts)
 
-    def _nearest(self, inputs: Array, outputs: Array) -> tuple[Array, Array, Array]:
+    def _nearest(self, inputs: Array, outputs: Array) -> tuple[Indices, Array, Array]:
         from scipy.spatial.distance import cdist
 
         distances = cdist(inputs, self._inputs)
         distances[distances == 0] = np.inf
         nearest = distances.argmin(axis=1)
-        jumps = np.nan_to_num(np.abs(outputs - self._outputs[nearest]) * self._varies).max(axis=1)
+        changes = outputs - self._outputs[nearest] - (inputs - self._inputs[nearest]) @ self._plane
+        jumps = np.nan_to_num(np.abs(changes) * self._varies).max(axis=1)
         return nearest, jumps, distances.min(axis=1)

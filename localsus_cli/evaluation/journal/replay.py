@@ -103,7 +103,15 @@ def runs_of_other_questions(journal: Journal, seed: int, repeat: int, repeats: i
         elif (asker.seed, asker.repeat) == (seed, repeat) and asker.purpose != VERIFICATION:
             break
     same_seed = [line for line in others if line.asker.seed == seed]
-    return [line.run for line in same_seed or others if line.asker.repeat % repeats == repeat]
+    lines = [line for line in same_seed or others if line.asker.repeat % repeats == repeat]
+    # Workers finish in any order, and the order of its runs decides a surrogate's last digits.
+    places = {key: place for place, key in enumerate(dict.fromkeys(line.asker.question for line in lines))}
+
+    def order(line: Entry) -> tuple[object, ...]:
+        asker = line.asker
+        return places[asker.question], asker.seed, asker.repeat, asker.round, line.run.physical.tobytes()
+
+    return [line.run for line in sorted(lines, key=order)]
 
 
 def later_runs(journal: Journal, seed: int, repeat: int) -> list[Run]:

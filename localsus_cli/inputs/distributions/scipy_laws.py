@@ -20,6 +20,7 @@ SCIPY = "scipy."
 
 _MOST_STATES = 100_000
 _NEGLIGIBLE = 1e-20
+_SLOW_TAILS = ("genhyperbolic", "geninvgauss", "rice")
 _UNUSABLE = {
     **dict.fromkeys(["levy_stable", "studentized_range", "kstwo", "ksone"], "is too slow to sample"),
     "vonmises": "lives on a circle; scipy.vonmises_line is the same on an interval",
@@ -142,7 +143,7 @@ def scipy_family(name: str) -> Any:
     name = name.removeprefix(SCIPY)
     if name in _UNUSABLE:
         raise ParameterError(f"scipy.{name} {_UNUSABLE[name]}.", "distribution")
-    return getattr(stats, name)
+    return getattr(stats, "gamma" if name == "erlang" else name)  # the same law, without its warnings
 
 
 def shape_names(name: str) -> tuple[str, ...]:
@@ -226,6 +227,13 @@ def is_slow(family: Any) -> bool:
     return type(family)._ppf is stats.rv_continuous._ppf or family.name == "skewnorm"
 
 
+def has_slow_tails(family: Any) -> bool:
+    """Whether scipy integrates or sums for each probability, which can take a millisecond."""
+    from scipy import stats
+
+    return type(family)._cdf is stats.rv_continuous._cdf or family.name in _SLOW_TAILS
+
+
 def _vary(shapes: Parameters) -> bool:
     return any(map(np.ndim, shapes.values()))
 
@@ -271,7 +279,7 @@ def _freeze(name: str, shapes: Parameters) -> Any:
 @lru_cache(maxsize=64)
 def _standard(name: str, shapes: tuple[tuple[str, float], ...]) -> Law:
     law = _freeze(name, dict(shapes))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         return law if _is_precise(law) else Integrated(law)
 
 

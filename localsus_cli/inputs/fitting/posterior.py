@@ -17,7 +17,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.inputs.distributions.conversions import ParameterError, Parameters
 from localsus_cli.inputs.distributions.laws import Varying, quantile
-from localsus_cli.inputs.distributions.scipy_laws import SCIPY, ScipyLaw, is_slow
+from localsus_cli.inputs.distributions.scipy_laws import SCIPY, ScipyLaw, has_slow_tails, is_slow
 from localsus_cli.inputs.fitting.likelihood import Problem, minimise
 
 # By the number of free parameters: the lattice's finest step in posterior stds, and its depth in log density.
@@ -89,7 +89,11 @@ class _Posterior:
         self._anchors = self._choose_anchors()
         # Any smooth scale of scores will do, so a family with slow quantiles takes the fitted member's.
         shapes = dict(zip(problem.shapes, self._fitted, strict=True))
-        self._ruler = ScipyLaw(self._family.name, 0, 1, **shapes) if is_slow(self._family) else None
+        self._ruler = (
+            ScipyLaw(self._family.name, 0, 1, **shapes)
+            if is_slow(self._family) or has_slow_tails(self._family)
+            else None
+        )
         self._start = np.array([*(shape.start for shape in self._shapes), *self._fitted_scores(fitted)])
 
     def _choose_anchors(self) -> Array:
@@ -146,10 +150,26 @@ class _Posterior:
         if self._shapes and "location" in self._problem.free:
             densities = np.minimum(densities, -np.log(np.diff(np.unique(self._problem.values)).min()))
         total += (densities * (counts - 1)).sum(axis=1)
-        for (limits, counts), tail in zip(censored, (self._family.cdf, self._family.sf), strict=True):
+        for is_upper, (limits, counts) in enumerate(censored):
             if len(limits):
-                total += (np.log(tail(members.standardised(limits), *members.shapes)) * counts).sum(axis=1)
+                total += (self._log_tails(members, limits, bool(is_upper)) * counts).sum(axis=1)
         return total[:, None]
+
+    def _log_tails(self, members: Members, limits: Array, is_upper: bool) -> Array:
+        from scipy.integrate import tanhsinh
+
+        family, places = self._family, members.standardised(limits)
+        if not has_slow_tails(family):
+            return np.log((family.sf if is_upper else family.cdf)(places, *members.shapes))
+        # Outwards from each limit, in units of the data's spread.
+        step = (1 if is_upper else -1) * (np.ptp(self._problem.values) / 4 or members.scale) / members.scale
+        length = np.maximum((family.support(*members.shapes)[is_upper] - places) / step, 0)
+
+        def density(way: Array, places: Array, step: Array, *shapes: Array) -> Array:
+            return np.nan_to_num(family.pdf(places + way * step, *shapes), posinf=0) * np.abs(step)
+
+        found = tanhsinh(density, 0, length, args=(places, step, *members.shapes), minlevel=2, maxlevel=2)
+        return np.log(np.minimum(found.integral, 1))
 
     def log_density(self, points: Array, is_bounded: bool = True) -> Array:
         inside = np.ones(len(points), bool)

@@ -12,7 +12,7 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.inputs.distributions.conversions import ParameterError, Parameters
 from localsus_cli.inputs.distributions.laws import Inverted, settled_moments
-from localsus_cli.inputs.distributions.scipy_laws import Integrated, is_slow
+from localsus_cli.inputs.distributions.scipy_laws import Integrated, has_slow_tails, is_slow
 from localsus_cli.inputs.fitting.likelihood import Problem
 from localsus_cli.inputs.fitting.posterior import Members, posterior_members
 
@@ -139,7 +139,7 @@ class _Mixture:
     def scores(self, x: Array) -> Array:
         from scipy.special import ndtri
 
-        if is_slow(self.family):
+        if is_slow(self.family) or has_slow_tails(self.family):
             below, above = self._integrated.cdf(x), self._integrated.sf(x)
         else:
             # A probability near 1 has no digits to give, so each value gets only its own tail.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Observations
@@ -23,6 +24,7 @@ SURE = 2.5  # standard deviations
 SMALLEST_BATCH = 3
 STALLED_ROUNDS = 3
 DEAREST = 2.5  # times the usual reserve
+CRASHED_NEIGHBOURS = 3
 SHORT_STEP = 0.15  # in scores
 
 
@@ -120,8 +122,13 @@ class PaidSearch:
         self._add(far, typical=False, far=True)
 
     def _add(self, runs: Observations, typical: bool, far: bool = False) -> None:
-        sound = np.isfinite(runs.values)
-        self._learner.add(runs if self.keeps_crashes or not sound.any() else runs.take(sound), typical, far)
+        telling = np.isfinite(runs.values) | self.keeps_crashes
+        if not telling.all() and len(self._own):
+            # Even a crash that is safe counts against a design that can't be run at all.
+            gaps = cdist(runs.points[:, self.space.inputs.design_dimensions], self.designs_run)
+            nearest = np.argsort(gaps, axis=1, kind="stable")[:, :CRASHED_NEIGHBOURS]
+            telling |= np.isinf(self._own.values[nearest]).all(axis=1)
+        self._learner.add(runs.take(telling), typical, far)
 
     def _pay(self, points: Array, purpose: str, typical: bool) -> None:
         runs = self.gate.run(points, purpose).joined(self.gate.adopt())
