@@ -43,6 +43,7 @@ class KnownRuns:
         self._incomplete = len(imported) - len(self._imported)
         self._answering = [*journalled, *later]
         self._own: dict[bytes, Run] = {}
+        self._by_point: dict[bytes, Run] = {}
         self._scaling = RunScaling()
         self._seen = Seen()
         self._interpretation: Interpretation | None = None
@@ -95,15 +96,17 @@ class KnownRuns:
         keys = point_keys(physical_rows(runs, signature.names)[:, columns])
         return columns, dict(zip(keys, runs, strict=True))
 
-    def at(self, physical: Array) -> NDArray[Any]:
-        keys = self.keys(physical)
-        return np.fromiter((self._own[key] for key in keys), dtype=object, count=len(keys))
+    def at(self, points: Array) -> NDArray[Any]:
+        """Those that have been `judged`. Their physical values, made anew, might differ in the last bit."""
+        return np.fromiter(map(self._by_point.__getitem__, point_keys(points)), object, len(points))
 
     def rescale(self) -> None:
         self._scaling = RunScaling()
 
     def judged(self, points: Array, physical: Array, scaled: bool = True) -> Runs:
-        runs = (results := self.at(physical)).tolist()
+        runs = [self._own[key] for key in self.keys(physical)]
+        results = np.fromiter(runs, object, len(runs))
+        self._by_point.update(zip(point_keys(points), runs, strict=True))
         groups = list(group_runs(self._signature, physical, runs))
         self._see(self._seen.after(groups, runs))
         values = (self._scaling if scaled else RunScaling()).values(groups, len(runs))

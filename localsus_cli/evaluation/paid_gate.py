@@ -256,7 +256,7 @@ class PaidGate(Budget, Gate):
         return self._hand_over(runs, new_rows)
 
     def recall(self, points: Array, values: Array) -> Runs:
-        return Runs(points, values, self._runs.at(self._inputs.to_physical(points)), self._runs)
+        return Runs(points, values, self._runs.at(points), self._runs)
 
     def adopt(self) -> Runs:
         positions = self._replay.passed_by()

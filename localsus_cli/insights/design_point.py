@@ -57,7 +57,8 @@ class Search:
         runs, row = self._failed_runs()
         nearest = min(runs, key=np.linalg.norm, default=None)
         exact, asked = self.estimate.oracle_is_exact, self.estimate.oracle is not None
-        point = self._on_oracle() if asked else None
+        is_rough = self.estimate.oracle_is_rough
+        point = self._on_oracle() if asked and not is_rough else None
         if not asked or (self.members.evaluated.all() and not exact):
             fitted = self._on_regression()
             if fitted is not None and (point is None or fitted @ fitted < point @ point):
@@ -66,7 +67,7 @@ class Search:
             return DesignPoint(self.mode, point, "evaluated" if exact else "predicted", asked, row)
         point = self._between(runs)
         excess = _AS_LIKELY if len(point) > _FEW_INPUTS and self._is_clear_beyond(point) else _MOSTLY_NOISE
-        if self._needs_the_scatter(point, None):
+        if is_rough or self._needs_the_scatter(point, None):
             excess = np.inf
             if (sample := self._typical_sample(nearest, point)) is not None:
                 return DesignPoint(self.mode, sample, "inferred")

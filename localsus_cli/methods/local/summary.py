@@ -22,6 +22,7 @@ from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised
 from localsus_cli.sampling.intervals import binomial_interval, log_interval
+from localsus_cli.surrogates.dynamics.surrogate import StepSurrogate
 from localsus_cli.surrogates.predictor import Predictor
 
 REPORTED_PREDICTIONS = 30
@@ -60,6 +61,7 @@ def corrected(correction: Correction, explorer: Explorer) -> Estimate:
         failures=failures if len(failures.values) else None,
         population=population,
         oracle=surrogate.outcome,
+        oracle_is_rough=isinstance(surrogate, StepSurrogate) and surrogate.step.units > 0,
         evaluated=evaluated_failures(true_runs.points, true_runs.values, true_runs.take),
     )
     estimate = vouched(estimate, correction, explorer)
