@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from benchmarks.pages import cost, markdown_table, update_page
 from localsus_cli import analyse
 
 FIRST_SEED = 7000
@@ -61,21 +62,15 @@ def main() -> None:
     options = parser.parse_args()
     cases = [Case(*each) for each in itertools.product((10, 1), (8, 32), (False, True))]
     seeds = range(FIRST_SEED, FIRST_SEED + options.seeds)
-    print(
-        "| Slow runs | Workers | asynchronous | Time, in usual runs | Calls | Busy | Error |\n"
-        + "|---" * 7
-        + "|"
-    )
+    lines = []
     with ProcessPoolExecutor(options.at_once) as pool:
         jobs = {case: [pool.submit(measure, case, seed, options.seconds) for seed in seeds] for case in cases}
         for case, futures in jobs.items():
             elapsed, calls, busy, square = np.mean([future.result() for future in futures], axis=0)
-            print(
-                f"| {'one in ten' if case.slowdown > 1 else 'none'} | {case.workers} | "
-                f"{str(case.asynchronous).lower()} | {elapsed:.1f} | {calls:.0f} | {busy:.0%} | "
-                f"{square**0.5:.3f} |",
-                flush=True,
-            )
+            slow, way = "one in ten" if case.slowdown > 1 else "none", str(case.asynchronous).lower()
+            lines.append([slow, case.workers, way, f"{elapsed:.1f}", cost(calls, square**0.5), f"{busy:.0%}"])
+    header = ["Slow runs", "Workers", "`asynchronous`", "Time, in usual runs", "Calls (error)", "Busy"]
+    update_page("benchmarks.md", {"slow-runs": markdown_table(header, lines)})
 
 
 if __name__ == "__main__":

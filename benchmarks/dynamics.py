@@ -208,7 +208,9 @@ def main() -> None:
     references = REFERENCES.fill(measure_reference, tasks, arguments.workers)
     seeds = range(seeded.FIRST_SEED, seeded.FIRST_SEED + (arguments.seeds or SEEDS))
     tasks = [{"problem": p, "method": m, "seed": seed} for p in problems for m in methods for seed in seeds]
-    update_page("dynamics.md", {"dynamics": table(RUNS.fill(measure, tasks, arguments.workers), references)})
+    update_page(
+        "benchmarks.md", {"dynamics": table(RUNS.fill(measure, tasks, arguments.workers), references)}
+    )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ from sklearn.cross_decomposition import PLSRegression
 
 from localsus_cli.surrogates.choice import curved_directions, pls_fit
 from localsus_cli.surrogates.learner import Learner, sign_only
+from localsus_cli.surrogates.output_models import SharedFit
 from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.warp import Warp, find_pole
 
@@ -123,3 +124,18 @@ def test_a_power_law_is_learned_far_beyond_its_few_points(side, unit):
 def test_other_shapes_have_no_pole(g):
     points = np.random.default_rng(0).standard_normal((30, 4))
     assert find_pole(points, g(points)) is None
+
+
+def test_shared_outputs_that_are_products_are_learned_by_their_logarithms():
+    generator = np.random.default_rng(0)
+    powers, points = 0.4 * generator.normal(size=(6, 12)), generator.normal(size=(240, 6))
+    outputs = np.exp(points @ powers) * np.resize([1, -1], 12)
+    fit = SharedFit(None)
+    for count in (12, 20, 30):
+        surrogate = fit.update(points[:count], outputs[:count], surprised=False)
+    assert surrogate.outputs(points[40:]) == pytest.approx(outputs[40:], rel=0.02)
+
+    outputs[30, 0] = -1  # it has no logarithm after all
+    surrogate = fit.update(points[:31], outputs[:31], surprised=False)
+    assert np.isfinite(surrogate.outputs(points)).all()
+    assert surrogate.outputs(points[30:31])[0, 0] < 0

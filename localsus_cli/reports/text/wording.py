@@ -179,9 +179,10 @@ def progress_line(repeat: StatusRow) -> str:
     if repeat.finished:
         return f"finished, {calls}"
     parts = [repeat.stage]
-    if repeat.level is not None:
+    has_levels = repeat.level != 0 or repeat.threshold != 0  # a service life has none
+    if repeat.level is not None and has_levels:
         parts.append(f"level {repeat.level}")
-    if repeat.threshold is not None:
+    if repeat.threshold is not None and has_levels:
         parts.append(f"threshold {repeat.threshold:.3g}")
     parts.append(calls)
     if repeat.estimate is not None:
