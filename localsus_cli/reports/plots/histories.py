@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from localsus_cli.insights.evidence import Evidence
 from localsus_cli.insights.histories import FailingHistory, Line
@@ -43,6 +43,7 @@ def _lines(axes: Axes, lines: list[Line], history: FailingHistory) -> None:
 def _timing(axes: Axes, shares: list[float], history: FailingHistory) -> None:
     edges = np.linspace(0, history.end, len(shares) + 1)
     axes.bar(edges[:-1], shares, np.diff(edges), align="edge", color=BLUE, edgecolor="white")
+    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.set_ylabel("share of the failures")
     _time_axis(axes, history)
