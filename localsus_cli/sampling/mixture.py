@@ -46,6 +46,14 @@ class Shape:
         narrow = (variances < 0.9 * (1 - math.sqrt(ratio)) ** 2) & (widened < 1)
         return cls(axes[:, narrow], np.sqrt(widened[narrow]))
 
+    def then(self, outer: "Shape") -> "Shape":
+        """This one, if it was measured in the units of `outer`."""
+        if not (len(self.scales) and len(outer.scales)):
+            return self if len(self.scales) else outer
+        basis = np.linalg.qr(np.hstack([self.axes, outer.axes]))[0]
+        axes, scales, _ = np.linalg.svd((outer.stretch(self.stretch(basis.T)) @ basis).T)
+        return Shape(basis @ axes, scales)
+
     def stretch(self, points: Array, power: int = 1) -> Array:
         return (points + (points @ self.axes * (self.scales**power - 1)) @ self.axes.T) * self.width**power
 
@@ -135,8 +143,27 @@ def fit_mixture(generator: np.random.Generator, points: Array, weights: Array, l
         centres = _shrunk(owned.T @ points, shares @ points, (owned**2).sum(axis=0), loose)
         normals = Normals(centres, (1 - EVEN_SHARE) * masses + EVEN_SHARE / CENTRES, loose)
     nearest = normals.log_terms(points) + generator.gumbel(size=(len(points), CENTRES))
-    tight = Shape.of(points - normals.centres[nearest.argmax(axis=1)], shares, effective_size(shares))
+    deviations = loose.stretch(points - normals.centres[nearest.argmax(axis=1)], -1)
+    tight = Shape.of(deviations, shares, effective_size(shares)).then(loose)
     return Mixture((normals.times(0.4), replace(normals, shape=tight).times(0.6)))
+
+
+def linearised(points: Array, weights: Array, residuals: Array) -> Normals:
+    """The standard normal given measurements with these residuals, if they were linear: Kalman's update.
+
+    A regression finds their directions from far fewer points than a covariance would. What it leaves
+    unexplained counts as error of the measurement, so a curved one narrows it little.
+    """
+    shares = normalised(weights)
+    centre, level, roots = shares @ points, shares @ residuals, np.sqrt(shares)[:, None]
+    moves, changes = roots * (points - centre), roots * (residuals - level)
+    slopes = np.linalg.lstsq(moves, changes)[0]
+    freedom = max(1 - points.shape[1] / effective_size(shares), 0.05)
+    errors = np.sqrt(1 + ((changes - moves @ slopes) ** 2).sum(axis=0) / freedom**2)
+    axes, sizes, mixes = np.linalg.svd(slopes / errors, full_matrices=False)
+    mean = axes @ (sizes / (1 + sizes**2) * (mixes @ ((centre @ slopes - level) / errors)))
+    scales = np.sqrt(LEEWAY / (1 + sizes**2))
+    return Normals(mean[None], np.ones(1), Shape(axes[:, scales < 1], scales[scales < 1]))
 
 
 def _shrunk(centres: Array, mean: Array, noises: Array, shape: Shape) -> Array:

@@ -198,3 +198,23 @@ def test_local_gives_the_known_answers(name):
     result = analyse(problem.model, **problem.keys)
     assert_life(result, problem.hazards(), 0.06)
     assert result.calls < 400
+
+
+def test_ten_measurements_of_fifty_inputs(tmp_path):
+    """All is linear and normal, so the posterior is exact."""
+    gauges = np.random.default_rng(0).normal(size=(10, 50)).round(3)
+    readings, spread = gauges @ np.full(50, 0.4), 1.5
+    covariance = np.linalg.inv(np.eye(50) + gauges.T @ gauges / spread**2)
+    mean = covariance @ gauges.T @ readings / spread**2
+    seen = [
+        {"measured": f"sum({row}*x)", "value": value, "std": spread}
+        for row, value in zip(gauges.tolist(), readings.tolist(), strict=True)
+    ]
+    result = formula("30 - sum(x)", tmp_path, inputs={"x": law("normal", 0, 1, size=50)}, observations=seen)
+    assert_holds(result, special.ndtr((mean.sum() - 30) / np.sqrt(covariance.sum())), 0.05)
+
+
+def test_standard_tells_the_criteria_of_a_life_apart(tmp_path):
+    result = formula({"near": "R - t/10 - S", "far": "R + 9 - S"}, tmp_path, **SHORT)
+    near, far = result.report["criteria"]
+    assert (near["pf"], far["pf"] or 0) == pytest.approx((result.pf, 0), rel=0.05, abs=1e-6)

@@ -260,7 +260,7 @@ def _read_table(settings: CurveSettings, variable: str, key: str) -> tuple[Array
         knots, heights = complete(table, names).T
         if len(knots) < 2 or (np.diff(knots) <= 0).any():
             raise ValueError(
-                f"It needs two rows or more, with {names[0]} rising from each to the next. If the columns are "
-                "the other way round, name them in order under columns."
+                f"It needs two rows or more, with {names[0]} rising from each to the next. If the "
+                "columns are the other way round, name them in order under columns."
             )
     return knots, heights

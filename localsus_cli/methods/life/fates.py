@@ -3,7 +3,6 @@
 A surrogate's errors along one life go together, so its weakest instant decides whether it stands.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,9 +12,7 @@ from scipy import special
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.life.likelihoods import Likelihood, Reader, likelihoods
 from localsus_cli.methods.life.lives import Calendar, Lives, Structure
-from localsus_cli.methods.life.screening import SURE
-
-Predict = Callable[[Reader, Array], tuple[Array, Array]]  # at `(lives, periods, dimensions)`
+from localsus_cli.methods.life.screening import SURE, in_full, screened
 
 
 def first_failures(history: Array, trials: Array | None, past: int) -> tuple[Array, Array]:
@@ -37,15 +34,19 @@ class Fates:
     points: Array  # (lives, instants, dimensions): the history, and then any trials
     mean: Array  # of g there
     deviation: Array
+    is_screened: bool  # whether instants that are surely safe may go unasked
 
     @classmethod
     def read(
-        cls, structure: Structure, reader: Reader, lives: Lives, calendar: Calendar, predict: Predict
+        cls, structure: Structure, reader: Reader, lives: Lives, calendar: Calendar, screens: bool
     ) -> "Fates":
         parts = [lives.history] if lives.trials is None else [lives.history[:, :-1], lives.trials]
         found = likelihoods(structure, reader, lives.vectors, structure.life.observations)
-        mean, deviation = np.concatenate([predict(reader, each) for each in parts if each.size], axis=2)
-        return cls(lives, calendar, found, np.concatenate(parts, axis=1), mean, deviation)
+        points = np.concatenate(parts, axis=1)
+        if not screens:
+            return cls(lives, calendar, found, points, *in_full(reader, points), False)
+        mean, deviation = np.concatenate([screened(reader, each) for each in parts if each.size], axis=2)
+        return cls(lives, calendar, found, points, mean, deviation, True)
 
     @property
     def ahead(self) -> slice:
@@ -115,7 +116,7 @@ class Fates:
 
     def criteria(self, reader: Reader, is_series: bool) -> tuple[Array, Array]:
         """Each criterion's chance of failing in the life left, and what one deviation of error adds to it."""
-        is_open = (self.sureness < SURE) | (not is_series)
+        is_open = (self.sureness < SURE) | (not (is_series and self.is_screened))
         found = reader.criteria_sureness(self.points[is_open])
         sureness = np.full((*self.mean.shape, found.shape[1]), np.inf)
         sureness[is_open] = found

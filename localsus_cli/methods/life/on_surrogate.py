@@ -24,7 +24,6 @@ from localsus_cli.methods.life.sampler import (
     is_total_precise,
     search_size,
 )
-from localsus_cli.methods.life.screening import screened
 from localsus_cli.methods.life.search import Search
 from localsus_cli.methods.life.stakes import (
     FAILURE,
@@ -41,6 +40,7 @@ from localsus_cli.methods.local.correction import Correction
 from localsus_cli.methods.local.crashes import crashed_probability
 from localsus_cli.methods.local.events import shifts_from
 from localsus_cli.methods.local.explorer import Explorer
+from localsus_cli.methods.local.messages import NO_GAIN
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.pool import Pool, Sampler
 from localsus_cli.methods.local.probes import RAREST_PROBED
@@ -68,7 +68,7 @@ class InstantSampler(Sampler):
     def _begin(self, surrogate: Predictor) -> None:
         if self.life.readings:
             readings_of(surrogate.composition, None)
-        self.lives = LifeSampler(self.structure, cast(Reader, surrogate), self.generator, screened)
+        self.lives = LifeSampler(self.structure, cast(Reader, surrogate), self.generator, screens=True)
         self._system = surrogate.composition.system
         self.proposal: Proposal = self.lives.propose(surrogate.failing_points)
 
@@ -245,6 +245,9 @@ def run_local(
             explorer, explorer.study.observe(correction.runs), estimate.failures, correction.pf
         )
         estimate = replace(estimate, crashed_probability=crashed)
+    if (estimate.cov or 0) > explorer.plan.target_cov >= correction.cov:  # passes can overlook the pool
+        warning = NO_GAIN.format(cause="the failing lives are hard to sample", target=settings.target_cov)
+        correction = replace(correction, stopped_by=warning)
     return vouched(estimate.warning_of(*surprises), correction, explorer)
 
 

@@ -9,10 +9,9 @@ from localsus_cli.arrays import Array
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.inputs.life import Observation
 from localsus_cli.methods.life import messages
-from localsus_cli.methods.life.fates import Fates, Predict
+from localsus_cli.methods.life.fates import Fates
 from localsus_cli.methods.life.likelihoods import Reader
 from localsus_cli.methods.life.lives import Calendar, Structure
-from localsus_cli.methods.life.screening import in_full
 from localsus_cli.methods.life.search import NEGLIGIBLE, Known, Search
 from localsus_cli.methods.life.tally import Tally
 from localsus_cli.sampling.mixture import Mixture, fit_mixture
@@ -44,10 +43,10 @@ class Proposal:
 
 class LifeSampler:
     def __init__(
-        self, structure: Structure, reader: Reader, generator: np.random.Generator, predict: Predict = in_full
+        self, structure: Structure, reader: Reader, generator: np.random.Generator, screens: bool = False
     ) -> None:
         self.structure, self.reader, self.generator = structure, reader, generator
-        self._predict = predict
+        self._screens = screens
         self.search = Search(structure, reader, generator, search_size(structure.dimension))
 
     def propose(self, failures: Array) -> Proposal:
@@ -67,7 +66,7 @@ class LifeSampler:
     def batch(self, proposal: Mixture, calendar: Calendar | None = None, count: int | None = None) -> Fates:
         calendar = calendar or self.structure.calendar
         lives = self.structure.draw(self.generator, proposal, count or self.batch_size, calendar)
-        return Fates.read(self.structure, self.reader, lives, calendar, self._predict)
+        return Fates.read(self.structure, self.reader, lives, calendar, self._screens)
 
     @property
     def batch_size(self) -> int:

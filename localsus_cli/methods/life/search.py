@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.inputs.life import Observation
-from localsus_cli.methods.life.likelihoods import Reader, likelihoods
+from localsus_cli.methods.life.likelihoods import Likelihood, Reader, likelihoods
 from localsus_cli.methods.life.lives import Lives, Structure
 from localsus_cli.sampling.importance import normalised
-from localsus_cli.sampling.mixture import Mixture, Normals, Shape, effective_size, fit_mixture
+from localsus_cli.sampling.mixture import Mixture, Normals, Shape, effective_size, fit_mixture, linearised
 
 MOST_STEPS = 40
 IDLE_STEPS = 3  # without progress, before a search gives up
@@ -89,9 +89,9 @@ class Search:
                 weights, power = _tempered(lives.log_weights, soft - misfit, enough)
             if not weights.any():
                 return Known(proposal, 0.0)
-            fitted = fit_mixture(self.generator, lives.vectors, weights, Shape.unit(dimension))
-            proposal = Mixture((fitted.parts[0].times(0.5), fitted.parts[1].times(4 / 3)))
-            distance = float(normalised(fitted.parts[0].shares) @ (fitted.parts[0].centres ** 2).sum(axis=1))
+            proposal = self._fitted(lives, weights, found, is_last=power == math.inf)
+            tight = proposal.parts[-1]
+            distance = float(normalised(tight.shares) @ (tight.centres**2).sum(axis=1))
             distance -= dimension / effective_size(weights)
             best, idle = max(best, power), 0 if power > best else idle + 1
             if power == math.inf or idle > IDLE_STEPS or distance > FARTHEST**2 + 4 * len(observations):
@@ -100,6 +100,18 @@ class Search:
         misses = sum(float(shares @ each.residual) ** 2 for each in found if each.residual is not None)
         surprise = float(special.chdtrc(len(observations) + bool(past), max(distance, 0.0) + misses))
         return Known(proposal, surprise if exact.any() else 0.0)
+
+    def _fitted(self, lives: Lives, weights: Array, found: Sequence[Likelihood], is_last: bool) -> Mixture:
+        """Its last part is the narrowest."""
+        unit = Shape.unit(self.structure.dimension)
+        residuals = [each.residual.clip(-1e100, 1e100) for each in found if each.residual is not None]
+        linear = linearised(lives.vectors, weights, np.column_stack(residuals)) if residuals else None
+        shape = linear.shape if linear and is_last else unit
+        loose, tight = fit_mixture(self.generator, lives.vectors, weights, shape).parts
+        parts = replace(loose, shape=unit).times(0.5), tight.times(4 / 3)
+        if linear is None or is_last:
+            return Mixture(parts)
+        return Mixture.blend([(0.5, Mixture((linear,))), (0.5, Mixture(parts))])
 
     def failing(self, observations: Sequence[Observation], known: Known, seeds: Array) -> Mixture:
         """Each period's threshold falls towards 0. `seeds` are vectors near which failure has been seen."""
