@@ -39,6 +39,8 @@ REFERENCES = Ledger(seeded.RESULTS / "dynamics_references.csv", ["problem", "see
 
 WHITE = {"step": 0.02, "steps": 401, "spectrum": 0.03, "cutoff": "15*pi"}
 LONG_WHITE = {"step": 0.01, "steps": 1501, "spectrum": 5e-3, "cutoff": "25*pi"}
+GUSTS = {"step": 0.2, "steps": 300, "spectrum": {"name": "kaimal", "std": 4, "length": 100, "speed": 25}}
+SEA = {"step": 0.3, "steps": 300, "spectrum": {"name": "jonswap", "height": 4, "period": 9}, "cutoff": 3}
 PULSE = "t/2.5*exp(1 - t/2.5)"
 QUAKE = {"step": 0.02, "steps": 400, "spectrum": "0.03/(1 + (w/15)^4)", "cutoff": 60, "envelope": PULSE}
 SITE = yaml.safe_load((files("localsus_cli.cli") / "starters/earthquake.yaml").read_text("utf-8"))["inputs"]
@@ -122,6 +124,8 @@ PROBLEMS: dict[str, Shaken | BuiltIn] = {
     "hardening-spring": Shaken(structures.hardening_spring, WHITE, 0.15),
     "friction": Shaken(structures.friction, WHITE, 0.18),
     "gap": Shaken(structures.gap, WHITE, 0.145),
+    "wind": Shaken(structures.tower, GUSTS, 0.92),
+    "waves": Shaken(structures.moored_body, SEA, 1.4),
     "three-storeys": Shaken(structures.bilinear_frame, QUAKE, 0.07, histories=3),
     "three-storeys-uncertain": Shaken(
         structures.bilinear_frame,

@@ -1,4 +1,4 @@
-"""Structures under a ground acceleration, for dynamics.py. Each takes `(runs, steps)` and starts at rest."""
+"""Structures under a load in time, for dynamics.py. Each takes `(runs, steps)` and starts at rest."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -107,3 +107,24 @@ def bouc_wen_frame(ground: Array) -> Array:
         return np.array([v, drift_accelerations(shears, load), v - (np.abs(v) * z + v * np.abs(z)) / 0.01])
 
     return runge_kutta(slope, (3, 6), ground, 0.01, 1)
+
+
+def tower(gusts: Array) -> Array:
+    """Under the drag of a wind of 25 m/s, from its static sway. Its tuned mass of 3% is not returned."""
+
+    def slope(state: Array, gust: Array) -> Array:
+        u, v, p, q = state
+        speed, pull = 1 + (gust - v) / 25, 3.8 * (p - u) + 0.4 * (q - v)
+        return np.array([v, speed * np.abs(speed) - 1 - 4 * u - 0.04 * v + 0.03 * pull, q, -pull])
+
+    return 0.25 + runge_kutta(slope, (4,), gusts, 0.2, 1)
+
+
+def moored_body(flow: Array) -> Array:
+    """Under the drag of the water's speed relative to its own, on a mooring that softens."""
+
+    def slope(state: Array, water: Array) -> Array:
+        u, v = state
+        return np.array([v, 0.25 * (water - v) * np.abs(water - v) - 0.1 * v - 4 * u / (1 + 0.1 * u * u)])
+
+    return runge_kutta(slope, (2,), flow, 0.3, 1)

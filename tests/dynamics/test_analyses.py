@@ -53,6 +53,15 @@ def test_the_strength_and_the_intensity_may_be_uncertain():
     assert result.calls < 110
 
 
+def test_a_load_that_acts_by_its_square_is_learned_as_well():
+    def dragged(x):
+        return sway(x + 0.3 * x**2)
+
+    result = shaken(dragged, INPUTS, 0.33)
+    assert_holds(result, sampled(dragged, INPUTS, 0.33), ERROR)
+    assert (result.calls < 60, codes(result)) == (True, set())
+
+
 def test_any_vector_can_be_a_load_and_the_times_of_failure_are_right():
     """A random walk. Plain sampling gives when it first passes the limit."""
     inputs, limit = {"x": NORMAL | {"size": 40}}, 14

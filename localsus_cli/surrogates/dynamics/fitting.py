@@ -151,11 +151,12 @@ def find_scales(
         spreads,
         gains,
         is_read=np.ones(len(present), dtype=bool),
+        drags=np.zeros((len(gains), 2), dtype=bool),
     )
     seed = generator.integers(2**32)
 
-    def residual(gains: Mask) -> float:
-        features, targets = instants(lesson, replace(scales, gains=gains), 3, np.random.default_rng(seed))
+    def residual(scales: Scales) -> float:
+        features, targets = instants(lesson, scales, 3, np.random.default_rng(seed))
         states = 3 * len(peaks)
         terms = np.column_stack(
             [_products(features[:, -1 - len(present) : -1], features[:, :states]), features]
@@ -164,13 +165,18 @@ def find_scales(
         misses = targets - white @ np.linalg.lstsq(white, targets)[0]
         return float(np.linalg.norm(misses.std(axis=0) / (targets.std(axis=0) + 1e-300)))
 
-    least = residual(gains) if gains.size else 0.0
-    for place in np.ndindex(gains.shape):
-        trial = gains.copy()
-        trial[place] = True
-        if (found := residual(trial)) < TELLING_GAIN * least:
-            gains, least = trial, found
-    scales = replace(scales, gains=gains)
+    def with_telling(scales: Scales, name: str) -> Scales:
+        """Each entry of that mask is set in turn, and stays so if a plane then fits clearly better."""
+        least = residual(scales)
+        for place in np.ndindex(getattr(scales, name).shape):
+            mask = getattr(scales, name).copy()
+            mask[place] = True
+            if (found := residual(trial := replace(scales, **{name: mask}))) < TELLING_GAIN * least:
+                scales, least = trial, found
+        return scales
+
+    scales = with_telling(scales, "gains")
     loads = scales.of(runs).loads
     sizes = loads.std(axis=(0, 2))
-    return replace(scales, mean_loads=loads.mean(axis=(0, 2)), loads=np.where(sizes > 0, sizes, 1.0))
+    scales = replace(scales, mean_loads=loads.mean(axis=(0, 2)), loads=np.where(sizes > 0, sizes, 1.0))
+    return with_telling(scales, "drags")

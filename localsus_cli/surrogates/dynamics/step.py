@@ -31,6 +31,7 @@ class Scales:
     spreads: Array
     gains: Mask  # (loads, parameters): whether the model multiplies the load by that parameter
     is_read: Mask  # whether a parameter acts on the step in any other way
+    drags: Mask  # (loads, 2): whether it also acts by x², as wind does, or by x|x|, as waves do
 
     def of(self, runs: Histories) -> Histories:
         gains = np.where(self.gains, runs.parameters[:, None, :], 1.0).prod(axis=2)
@@ -39,8 +40,10 @@ class Scales:
             np.where(self.is_logarithmic, logarithms, runs.parameters) - self.centres
         ) / self.spreads
         known = slice(runs.responses.shape[1])
+        loads = runs.loads * (gains / self.loads)[:, :, None] - (self.mean_loads / self.loads)[:, None]
+        even, odd = (loads[:, each] for each in self.drags.T)
         return Histories(
-            runs.loads * (gains / self.loads)[:, :, None] - (self.mean_loads / self.loads)[:, None],
+            np.concatenate([loads, even * even, odd * np.abs(odd)], axis=1) if self.drags.any() else loads,
             parameters[:, self.is_read],
             (runs.responses - self.offsets[known, None]) / self.responses[known, None],
         )
