@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import PhysicalTrend
 from localsus_cli.surrogates.branches import Branch, Envelope, is_refit_due, likeliest
-from localsus_cli.surrogates.choice import KernelChoice
+from localsus_cli.surrogates.choice import FIT_POINTS, KernelChoice
 from localsus_cli.surrogates.hyperparameters import Hyperparameters
 from localsus_cli.surrogates.process import Surrogate
 
@@ -221,6 +221,8 @@ class Learner:
         apart = own & (side * (mean - unaware.warp(values)) > MISFIT * deviation) & (values == self.values)
         apart[: suspicion.size] = False
         if len(self._branches) == MOST_BRANCHES or not _can_be_fitted(values[apart]):
+            return
+        if own.sum() > 2 * FIT_POINTS:  # the evidence of a fit to so small a part of them is mostly noise
             return
         whole, kept = self._branches[suspicion.index], suspicion.unaware.copied()
         new = Branch(KernelChoice(kept.choice.physical))
