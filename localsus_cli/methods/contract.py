@@ -285,11 +285,11 @@ class Estimate:
     criteria: list[CriterionEstimate] = field(default_factory=list)
     oracle: Callable[[Array], Outcome] | None = None  # tells the outcome anywhere, at no model call
     oracle_is_exact: bool = False  # as for a formula; else it is the surrogate
-    oracle_is_rough: bool = False  # as a nonlinear history is: slow to ask, and with no slope to follow
     evaluated: Evaluated | None = None  # some that failed
     diagnostics: list[Diagnostic] = field(default_factory=list)
     in_spreads: bool = False  # the levels and predictions of several margins, which have no unit in common
     life: LifeEstimate | None = None
+    oracle_is_rough: bool = False  # as a nonlinear history is: slow to ask, and with no slope to follow
 
     def __post_init__(self) -> None:
         """A method may also give bare `warnings` and `reliable`, which then become diagnostics."""

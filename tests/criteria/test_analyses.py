@@ -31,8 +31,8 @@ def named(result):
         ("two-units", 48),
         ("strengths-outside", 45),
         ("free-vibration", 48),
-        ("slope", 110),
-        ("parallel", 100),
+        pytest.param("slope", 110, marks=pytest.mark.long),
+        pytest.param("parallel", 100, marks=pytest.mark.long),
     ],
 )
 def test_outputs_take_few_calls(name, most_calls):

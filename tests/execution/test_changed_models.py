@@ -275,6 +275,7 @@ def test_a_sweep_checks_once(tmp_path):
     assert sum(map(checks, curve([2, 2.3, 2.6, 3]).results)) == 2 == len(calls) - len(set(calls))
 
 
+@pytest.mark.long
 def test_a_random_model_is_not_taken_for_a_changed_one(tmp_path):
     noise, shift = [np.random.default_rng(0)], [0.0]
     bar = Bar(tmp_path / "out", lambda F, A: [F / A + shift[0] + noise[0].normal(0, 2), F])

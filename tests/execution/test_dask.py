@@ -107,6 +107,7 @@ def test_workers_that_keep_dying_stop_the_analysis_and_book_nothing(tmp_path, mo
     assert case.recorded() == []
 
 
+@pytest.mark.long
 def test_a_signal_ends_the_solvers_on_workers_that_live_on(tmp_path, dask):
     case = Case(tmp_path, cluster={"address": dask.address})
     case.hold_from(8)

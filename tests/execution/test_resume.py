@@ -16,7 +16,7 @@ def point(line):
     return " ".join(map(repr, line["inputs"].values()))
 
 
-@pytest.mark.parametrize("workers", [1, 4])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.long), 4])
 def test_kills_at_random_moments_change_nothing(tmp_path, workers):
     settings = {"samples_per_level": 60, "repeats": 2, "batch_size": 4}
     case = Case(tmp_path, workers=workers, **settings)

@@ -70,6 +70,7 @@ def _nothing_left_running(daemons, tmp_path):
     wait_until(lambda: not any(f"{tmp_path}/" in command for command in command_lines()))
 
 
+@pytest.mark.long
 def test_a_cancelled_job_is_replaced_and_its_run_is_no_crash(tmp_path):
     model = {"command": "./solver.sh", "on_error": "fail"}
     case = Case(tmp_path / "my runs" / "case 1", limit_state=model, cluster={"slurm": QUEUE | {"jobs": 1}})
@@ -169,6 +170,7 @@ def test_the_array_script_and_its_merge(tmp_path):
     assert outcome(case.report()) == unbroken(repeats=2)
 
 
+@pytest.mark.long
 def test_the_single_job_resumes_after_its_wall_time(tmp_path):
     case = Case(tmp_path)
     case.hold_from(10)

@@ -98,7 +98,9 @@ def test_one_seed_gives_one_result(method):
     assert first.pf != other.pf
 
 
-@pytest.mark.parametrize(("name", "dimension"), [("linear", 100), ("four-branch", 2)])
+@pytest.mark.parametrize(
+    ("name", "dimension"), [pytest.param("linear", 100, marks=pytest.mark.long), ("four-branch", 2)]
+)
 def test_standard_is_unbiased_and_its_interval_holds(name, dimension):
     problem = make_benchmark(name, dimension)
     results = [estimate("standard", problem, dimension, seed)[0] for seed in range(200)]

@@ -53,6 +53,7 @@ def test_a_formula_is_sized_for_its_whole_life(tmp_path):
     assert len(found.report["periods"]) == 30
 
 
+@pytest.mark.long
 def test_a_paid_model_is_sized_for_each_year_and_asking_again_costs_none(tmp_path):
     def model(x):
         w, coat, strength, load, t = x
