@@ -140,6 +140,7 @@ PROBLEMS: dict[str, Shaken | BuiltIn] = {
         structures.bilinear_frame,
         SITE["ground"]["process"],
         0.07,
+        9.63e-5,  # to 0.6%, from 150,000 runs with the pga's normal score drawn from N(3.8, 0.6)
         histories=3,
         own={"strength": SITE["strength"]},
         of_load={"pga": SITE["pga"]},

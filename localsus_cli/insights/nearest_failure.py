@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import nnls
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.insights.modes import unit
@@ -79,7 +78,7 @@ def _linearise(gauge: Gauge, point: Array) -> tuple[Array, bool]:
         # The nearest point behind all planes, as a nonnegative least squares problem (Lawson and Hanson).
         system = np.vstack([-slopes.T, values - slopes @ point]) / lengths
         goal = np.append(np.zeros(len(point)), 1.0)
-        residual = system @ nnls(system, goal)[0] - goal
+        residual = system @ _nonnegative_fit(system, goal) - goal
         if -residual[-1] < 1e-4:  # the planes leave nothing within a distance of 100
             break
         step = -residual[:-1] / residual[-1] - point
@@ -87,6 +86,14 @@ def _linearise(gauge: Gauge, point: Array) -> tuple[Array, bool]:
             return point + step, True
         point = point + step * (1.0 if iteration < 3 else 0.5)  # full steps swing on a curved boundary
     return point, False
+
+
+def _nonnegative_fit(system: Array, goal: Array) -> Array:
+    if system.shape[1] == 1:
+        return np.maximum(goal @ system, 0) / np.sum(system**2)
+    from scipy.optimize import nnls  # its import would be a fifth of a quick analysis
+
+    return nnls(system, goal)[0]
 
 
 def _subspace(gauge: Gauge, start: Array, guess: Array, centre: Array) -> Array:

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 
-from benchmarks import dynamics, seeded
+from benchmarks import dynamics
 from localsus_cli.analysis import analyse
 from tests.answers import LOCAL_ERROR, PART_ERROR
 from tests.support import CONFIGS, localsus
@@ -79,12 +79,11 @@ def test_a_corroding_beam_through_a_load_test_to_its_remaining_life(tmp_path):
 @pytest.mark.long
 @pytest.mark.skipif(not find_spec("openseespy"), reason="needs OpenSeesPy: pip install openseespy")
 def test_a_frame_in_opensees_from_init_to_a_yearly_probability(tmp_path):
-    """The reference is subset simulation on the same frame, integrated without OpenSees."""
+    """The reference is importance sampling on the same frame, integrated without OpenSees."""
     assert localsus("init", "opensees", cwd=tmp_path).returncode == 0
     report, runs = run(tmp_path / "localsus.yaml", tmp_path / "results")
-    rows = [row for row in dynamics.REFERENCES.rows() if row["problem"] == "three-storeys-yearly"]
-    summary, reference = report["summary"], seeded.column(rows, "pf").mean()
+    summary, reference = report["summary"], dynamics.PROBLEMS["three-storeys-yearly"].reference
     assert (summary["status"], report["warnings"]) == ("ok", [])
-    assert abs(math.log(summary["pf"] / reference)) < 4 * math.hypot(LOCAL_ERROR, 0.04)
+    assert abs(math.log(summary["pf"] / reference)) < 4 * LOCAL_ERROR
     assert summary["calls_total"] == len(runs) < 120
     assert all(mode["point"]["pga"] < 1.7 for mode in report["insights"]["modes"])
