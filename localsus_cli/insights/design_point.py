@@ -69,20 +69,21 @@ class Search:
         excess = _AS_LIKELY if len(point) > _FEW_INPUTS and self._is_clear_beyond(point) else _MOSTLY_NOISE
         if is_rough or self._needs_the_scatter(point, None):
             excess = np.inf
-            if (sample := self._typical_sample(nearest, point)) is not None:
+            if (sample := self._typical_sample(nearest)) is not None:
                 return DesignPoint(self.mode, sample, "inferred")
         if nearest is not None and nearest @ nearest < point @ point + excess:
             return DesignPoint(self.mode, nearest, "evaluated", run=row)
         return DesignPoint(self.mode, point, "inferred", run=row)
 
-    def _typical_sample(self, run: Array | None, point: Array) -> Array | None:
+    def _typical_sample(self, run: Array | None) -> Array | None:
         """One that fails clearly, where the only runs of the mode lie far out in the inputs that matter."""
         if run is None or (frame := self.mode.frame) is None or self.members.evaluated.all():
             return None
+        point = self.mode.point
         if np.sum((frame.basis @ run) ** 2) < point @ point + _FAR_OUT:
             return None
         clear = self.members.points[self.members.values <= min(np.median(self.members.values), 0.0)]
-        return clear[np.sum((clear @ frame.basis.T) ** 2, axis=1).argmin()] if len(clear) else None
+        return clear[np.sum(((clear - point) @ frame.basis.T) ** 2, axis=1).argmin()] if len(clear) else None
 
     @property
     def members(self) -> WeightedSamples:
