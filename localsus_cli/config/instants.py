@@ -229,10 +229,8 @@ def with_readings(criteria: Criteria, instants: Instants, returned: Sequence[str
 
 def check_time_is_read(instants: Instants, read: Collection[str]) -> None:
     """`read` are the inputs that the model is given or that g reads."""
-    life, variables = instants.life, {each.name: each for each in instants.stated.variables}
-    names = {*read}.union(*(each.reads for each in life.observations))
-    while more := {name for each in names & variables.keys() for name in variables[each].reads} - names:
-        names |= more
+    life = instants.life
+    names = instants.stated.with_all_read({*read}.union(*(each.reads for each in life.observations)))
     if life.time and life.time not in names and not names & life.fields.keys():
         raise SettingError(
             f"Nothing reads the time {life.time}: neither the model, nor g, nor a formula that they use. "

@@ -52,9 +52,7 @@ class HistoryReader:
         by_name = {each.name: each for each in inputs.variables}
         behind = {*loads}.union(*(inputs.ancestors.get(name, ()) for name in loads))
         own = [name for name in by_name if name in behind and by_name[name].size == steps]
-        read = {*loads}
-        while (more := read.union(*(by_name[name].reads for name in read))) != read:
-            read = more
+        read = inputs.with_all_read(loads)
         names = [inputs.names[column].partition("[")[0] for column in self._columns[len(load_columns) :]]
         self.dynamics = Dynamics(
             steps=steps,

@@ -96,6 +96,13 @@ class Inputs:
         """The dimensions of `u` that move these columns of `correlated_normals`."""
         return np.array(sorted(self.dependence.sources(dimensions)), np.intp)
 
+    def with_all_read(self, names: Iterable[str]) -> set[str]:
+        """These names, and every input that their formulas and parameters read, constants too."""
+        reads, found = {each.name: each.reads for each in self.variables}, set(names)
+        while more := {read for name in found for read in reads.get(name, ())} - found:
+            found |= more
+        return found
+
     def sources_of(self, names: Iterable[str]) -> Indices:
         """The dimensions of `u` that move the normal scores of the random ones among these inputs."""
         return self.sources([index for name in names for index in self.groups.get(name, ())])

@@ -116,7 +116,7 @@ class DesignSpace:
         self._required = [self._formula(text, "require", i) for i, text in enumerate(config.design.require)]
         if size_of(self._cost.steps) != 1:
             raise SettingError("The cost must be one number. Use sum(...).", "design", "minimise")
-        if not self.rest_on(self._cost.used) & config.design.variables.keys():
+        if not self._base.with_all_read(self._cost.used) & config.design.variables.keys():
             raise SettingError("The cost reads none of the variables.", "design", "minimise")
         self.inputs = self._open_inputs(config.inputs, question)
         self._random = np.setdiff1d(np.arange(self.inputs.dimension), self.inputs.design_dimensions)
@@ -203,16 +203,9 @@ class DesignSpace:
                     return short
         return values
 
-    def rest_on(self, names: frozenset[str] | set[str]) -> set[str]:
-        """These inputs, and all that their formulas read."""
-        reads, found = {each.name: each.reads for each in self._base.variables}, set(names)
-        while more := {read for name in found for read in reads.get(name, ())} - found:
-            found |= more
-        return found
-
     def refuse_idle(self, read: set[str]) -> None:
         """`read` has the inputs that the model is given, or g reads."""
-        used = self.rest_on(read.union(*(each.used for each in self._required)))
+        used = self._base.with_all_read(read.union(*(each.used for each in self._required)))
         if idle := [name for name in self._design.variables if name not in used]:
             message = (
                 f"Nothing that decides failure reads {idle[0]}: neither the model, nor g, nor another input. "
@@ -230,7 +223,7 @@ class DesignSpace:
             is_condition = "not a margin" in str(error)
             message = "Write it as a margin that must be at least 0: b - h for h <= b."
             raise SettingError(message if is_condition else str(error), "design", *path) from None
-        if random := sorted(self.rest_on(expression.used) & self._base.groups.keys()):
+        if random := sorted(self._base.with_all_read(expression.used) & self._base.groups.keys()):
             message = f"This reads {random[0]}, which is random. Use a constant, such as its mean."
             raise SettingError(message, "design", *path)
         return expression
@@ -238,7 +231,7 @@ class DesignSpace:
     def _open_inputs(self, stated: Mapping[str, InputSettings], question: str) -> DesignInputs:
         entries, first = dict(stated), {axis.name.partition("[")[0]: axis for axis in self.axes}
         for name, entry in stated.items():
-            if entry.distribution == "constant" and self.rest_on({name}) & first.keys():
+            if entry.distribution == "constant" and self._base.with_all_read({name}) & first.keys():
                 value = entry.mean if entry.value is None else entry.value
                 entries[name] = entry.model_copy(
                     update={"distribution": "formula", "value": value, "mean": None}

@@ -82,10 +82,10 @@ def targets_of(config: Config) -> list[Aim]:
     return targets + ([Aim(None, hazard.beta, is_hazard=True)] if hazard else [])
 
 
-def _space_of(config: Config, inputs: Inputs, question: str = "") -> DesignSpace:
+def _space_of(config: Config, inputs: Inputs) -> DesignSpace:
     if needs_instant(config):
         inputs = build_inputs(config := at_instant(config))
-    return DesignSpace(config, inputs, question)
+    return DesignSpace(config, inputs)
 
 
 def check_design(config: Config, inputs: Inputs, model: Formula | Model | None) -> DesignSpace:
