@@ -52,6 +52,32 @@ def hidden_mode(seed: int, dimension: int = 50, curvature: float = 0.0) -> Case:
     )
 
 
+def cliff(seed: int, dimension: int) -> Case:
+    """Half of P_F lies beyond a plane where g drops to a constant, and so has no slope to learn."""
+    directions = rotation(seed, dimension, 2)
+
+    def model(x: Array) -> Array:
+        known, hidden = (x @ directions).T
+        return np.where(hidden > 3.3, -1.0, 3.3 - known)
+
+    return Case(model, {"inputs": normals(dimension)}, 1 - tail(-3.3) ** 2)
+
+
+def island(seed: int) -> Case:
+    """Most of P_F lies in a small ball, in two or three inputs, at the bottom of a cone in a plane g."""
+    generator, dimension = np.random.default_rng([seed, 3]), 2 + seed % 2
+    distance, radius, steepness = generator.uniform([2.2, 0.3, 1.0], [3.2, 0.6, 2.5])
+    centre = generator.standard_normal(dimension)
+    centre[0] = -abs(centre[0])
+    centre *= distance / np.linalg.norm(centre)
+
+    def model(x: Array) -> Array:
+        return np.minimum(4 - x[:, 0], steepness * (np.linalg.norm(x - centre, axis=1) - radius))
+
+    reference = tail(4) + stats.ncx2.cdf(radius**2, dimension, distance**2)
+    return Case(model, {"inputs": normals(dimension)}, reference)
+
+
 def levelling_off(seed: int) -> Case:
     """Two opposite curved modes in five of 40 directions, under a g that is almost flat where it is safe."""
     directions, curvatures = rotation(seed, 40, 5), np.array([0.1, 0.06, -0.04, 0.08])
@@ -65,7 +91,7 @@ def levelling_off(seed: int) -> Case:
 
 
 @cache
-def rough_field(gradient: bool, length: float = 0.1) -> Case:
+def rough_field(gradient: bool, length: float = 0.1, limit: float = 1.25) -> Case:
     """The temperature of a heated wall whose log conductivity has 100 terms of an exponential covariance."""
     places, orders = (np.arange(200) + 0.5) / 200, np.arange(100)
     variances = 2 * length / (1 + (math.pi * length * orders) ** 2) * np.where(orders, 2, 1)
@@ -77,9 +103,9 @@ def rough_field(gradient: bool, length: float = 0.1) -> Case:
 
     def model(x: Array) -> Any:
         value, slopes = temperature(x)
-        return (1.25 - value, -slopes) if gradient else 1.25 - value
+        return (limit - value, -slopes) if gradient else limit - value
 
-    reference = by_importance(lambda x: 1.25 - temperature(x)[0], 100)
+    reference = by_importance(lambda x: limit - temperature(x)[0], 100)
     return Case(model, {"inputs": normals(100), "gradient": gradient}, reference)
 
 
@@ -184,8 +210,12 @@ HARD_KINDS: dict[str, Callable[[int], Case]] = {
     "hidden-50": hidden_mode,
     "hidden-curved-50": partial(hidden_mode, curvature=0.1),
     "hidden-10": partial(hidden_mode, dimension=10),
+    **{f"cliff-{dimension}": partial(cliff, dimension=dimension) for dimension in (3, 12, 30)},
+    "islands": island,
     "levelling-off-40": levelling_off,
     "rough-field-gradients": _fixed(rough_field, True),
+    "rougher-field-gradients": _fixed(rough_field, True, 0.02, 0.85),
+    "rougher-field": _fixed(rough_field, False, 0.02, 0.85),
     "rough-field": _fixed(rough_field, False),
     "frame-21": _fixed(frame),
     "slope-factors": _fixed(slope, False),

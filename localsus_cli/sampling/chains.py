@@ -10,6 +10,7 @@ from localsus_cli.arrays import Array, Indices
 
 INITIAL_STEP_SIZE = 0.6
 TARGET_ACCEPTANCE = 0.44
+WALK_STEPS, WALK_TRIES = 12, 8  # at the boundary one move in ten stays inside, and half a dozen are needed
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,20 @@ def propose(generator: np.random.Generator, points: Array, step_size: float) -> 
     proposals *= step_size
     proposals += math.sqrt(1 - step_size**2) * points
     return proposals
+
+
+def walk_in(
+    generator: np.random.Generator, points: Array, g: Callable[[Array], Array], step_size: float
+) -> Array:
+    """Failing points, each moved towards the likeliest part of its own failure mode. They are no sample."""
+    for _ in range(WALK_STEPS if len(points) else 0):
+        moves = propose(generator, np.repeat(points[None], WALK_TRIES, axis=0), step_size)
+        fails = g(moves.reshape(-1, points.shape[1])).reshape(WALK_TRIES, -1) <= 0
+        nearest = np.where(fails, (moves**2).sum(axis=2), np.inf).argmin(axis=0)
+        points = np.where(
+            np.any(fails.T, axis=1, keepdims=True), moves[nearest, np.arange(len(points))], points
+        )
+    return points
 
 
 def run_chains(

@@ -105,7 +105,7 @@ class Envelope:
     def mean(self, points: Array) -> Array:
         return self.side * self._signed([each.mean(points) for each in self.branches]).min(axis=0)
 
-    def _by_branch(self, points: Array) -> tuple[Array, Array, Indices]:
+    def by_branch(self, points: Array) -> tuple[Array, Array, Indices]:
         """The mean and the deviation, and the branch whose doubt that is."""
         means, deviations = np.array([each.predict(points) for each in self.branches]).swapaxes(0, 1)
         least = self._signed(list(means)).min(axis=0)
@@ -119,16 +119,16 @@ class Envelope:
         return self.side * least, np.maximum(deviation, 1e-12), scores.argmin(axis=0)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
-        return self._by_branch(points)[:2]
+        return self.by_branch(points)[:2]
 
     def gradient(self, points: Array) -> Array:
         """Only its direction is right."""
-        governing = self._by_branch(points)[2]
+        governing = self.by_branch(points)[2]
         return np.array([each.gradient(points) for each in self.branches])[governing, np.arange(len(points))]
 
     def covariance(self, points: Array) -> Array:
         """Only its correlations are right. Each branch's part is scaled to the first one's nugget."""
-        governing, covariance = self._by_branch(points)[2], np.zeros((len(points), len(points)))
+        governing, covariance = self.by_branch(points)[2], np.zeros((len(points), len(points)))
         signed = self._signed([each.mean(points) for each in self.branches])
         for index in np.unique(governing):
             branch, own = self.branches[index], governing == index

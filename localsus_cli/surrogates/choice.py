@@ -18,7 +18,8 @@ from localsus_cli.surrogates.hyperparameters import (
     Posterior,
 )
 from localsus_cli.surrogates.pls import pls_rotation
-from localsus_cli.surrogates.process import WholeProcess, spread_rows, whole_design_limit
+from localsus_cli.surrogates.process import WholeProcess, spread_rows
+from localsus_cli.surrogates.stretch import learned_stretch
 from localsus_cli.surrogates.warp import find_ceiling, find_pole, log_saturation, saturated
 
 LINEAR_COMPONENTS = 6
@@ -29,37 +30,20 @@ GOOD_ENOUGH = 0.015  # of the values' spread; a projection takes seconds, and su
 TRIAL_ITERATIONS = 20
 ITERATIONS = 60
 MOST_COLUMNS = 6
-NEW_COLUMN_SCALE = 0.7
+FIRST_SCALE, NEW_SCALE = 1.5, 0.5
 # Per parameter of a projection, times log n. A column of pure noise was seen to gain up to 0.5, as in BIC.
-COLUMN_PENALTY = 0.6
+COLUMN_PENALTY = 0.5
 
 Start = tuple[Array, Array]  # raw scalars and raw metric
 
 
-def pls_fit(points: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-    """The direction of a linear fit by PLS, and its residuals."""
+def pls_slope(points: Tensor, targets: Tensor) -> Tensor:
+    """The direction of a linear fit by PLS."""
     centred, deviations = points - points.mean(dim=0), targets - targets.mean()
     rotation = pls_rotation(points, targets, LINEAR_COMPONENTS)
     scores = centred @ rotation
     slope = rotation @ (scores.T @ deviations / scores.square().sum(dim=0).clamp_min(1e-300))
-    return normalize(slope, dim=0), deviations - centred @ slope
-
-
-def curved_directions(points: Tensor, residuals: Tensor) -> list[Tensor]:
-    """The directions along which the residuals bend down most and up most.
-
-    PLS is blind to symmetric effects. They show in the extreme eigenvectors of Σ rᵢ θᵢθᵢᵀ.
-    """
-    # Bounded weights and unit lengths keep a few far points from deciding the directions.
-    weights = (residuals / (2 * residuals.std().clamp_min(1e-300))).tanh()
-    unit_points = normalize(points, dim=1)
-    moments = unit_points.T @ ((weights - weights.mean())[:, None] * unit_points)
-    eigenvectors = torch.linalg.eigh(moments).eigenvectors
-    return [eigenvectors[:, 0], eigenvectors[:, -1]]
-
-
-def whole_process(fit: Hyperparameters, points: Array, values: Array) -> WholeProcess:
-    return WholeProcess(fit.kernel, torch.from_numpy(points), torch.from_numpy(fit.warp.apply(values)))
+    return normalize(slope, dim=0)
 
 
 @dataclass(frozen=True)
@@ -97,48 +81,50 @@ class FitData:
         parameters = rank * (size - (rank - 1) / 2)  # a rotation of the columns changes nothing
         return fit.log_posterior - COLUMN_PENALTY * parameters * math.log(len(self.posterior.values))
 
-    def with_column(self, columns: Array, directions: list[Tensor]) -> Hyperparameters:
-        """The projection with one more column, climbed from whichever direction starts best."""
-        scale = NEW_COLUMN_SCALE * math.sqrt(len(columns))
-        trials = [
-            self.climb((START, np.column_stack([columns, scale * direction.numpy()])), TRIAL_ITERATIONS)
-            for direction in directions
-        ]
-        return self.climb(max(trials, key=self.merit).raw)
+    def process(self, fit: Hyperparameters) -> WholeProcess:
+        points, targets = self.posterior.points, fit.warp.apply(self.posterior.values)
+        return WholeProcess(fit.kernel, torch.from_numpy(points), torch.from_numpy(targets))
 
     def left_out_error(self, fit: Hyperparameters) -> float:
-        process = whole_process(fit, self.posterior.points, self.posterior.values)
-        return float(process.left_out_errors.square().mean().sqrt())
+        return float(self.process(fit).left_out_errors.square().mean().sqrt())
 
-    def unexplained_directions(self, fit: Hyperparameters) -> list[Tensor]:
-        """Where a fit's trend points, and where its leave-one-out errors bend."""
-        rows = spread_rows(len(self.points), whole_design_limit(self.points.shape[1])).numpy()
-        process, points = (
-            whole_process(fit, self.points[rows], self.values[rows]),
-            torch.from_numpy(self.points[rows]),
-        )
-        return [process.trend_direction(), *curved_directions(points, process.left_out_errors)]
+    def first_columns(self, axes: Hyperparameters) -> Hyperparameters:
+        """From the PLS direction, or from the first few of a learned stretch, which sees kinks too."""
+        points, targets = self.posterior.points, axes.warp.apply(self.posterior.values)
+        starts = [pls_slope(torch.from_numpy(points), torch.from_numpy(targets)).numpy()[:, None]]
+        stretch = learned_stretch(points, targets)
+        starts += [stretch[:, :rank] for rank in (1, 2, 3)]
+        root = math.sqrt(points.shape[1])
+        trials = [self.climb((START, FIRST_SCALE * root * columns), TRIAL_ITERATIONS) for columns in starts]
+        return self.climb(max(trials, key=self.merit).raw)
 
-    def pruned(self, axes: Hyperparameters) -> Hyperparameters:
-        """From all the directions in which a fit bends most, dropping the weakest in turn.
+    def widened(self, fit: Hyperparameters) -> Hyperparameters:
+        """With all the columns that it may have, along the strongest bends of what it leaves out.
 
         Bends that are alike in size hide each other from a search that adds one at a time.
         """
-        points, size = self.posterior.points, len(axes.raw_metric)
-        gradients = whole_process(axes, points, self.posterior.values).gradient(torch.from_numpy(points))
-        directions = np.linalg.svd(gradients.numpy(), full_matrices=False)[2][:MOST_COLUMNS].T
-        fits = [self.climb((START, NEW_COLUMN_SCALE * math.sqrt(size) * directions))]
-        while fits[-1].raw_metric.shape[1] > 1 and self.merit(fits[-1]) >= max(map(self.merit, fits)):
-            directions, lengths, _ = np.linalg.svd(fits[-1].raw_metric, full_matrices=False)
-            fits.append(self.climb((fits[-1].scalars, (directions * lengths)[:, :-1]), TRIAL_ITERATIONS))
-        return max(fits, key=self.merit)
+        size, rank = fit.raw_metric.shape
+        outside = np.linalg.qr(fit.raw_metric, mode="complete")[0][:, rank:]
+        process = self.process(fit)
+        bends, directions = np.linalg.eigh(outside.T @ process.forms[1].numpy() @ outside)
+        strongest = np.argsort(-np.abs(bends))[: MOST_COLUMNS - rank]
+        lengths = NEW_SCALE * np.sqrt(size * np.abs(bends[strongest]) / np.abs(bends).max(initial=1e-300))
+        return self.climb(
+            (START, np.column_stack([fit.raw_metric, outside @ directions[:, strongest] * lengths]))
+        )
 
-    def first_column(self, axes: Hyperparameters) -> Hyperparameters:
-        points = torch.from_numpy(self.points)
-        slope, residuals = pls_fit(points, torch.from_numpy(axes.warp.apply(self.values)))
-        _, *bends = self.unexplained_directions(axes)
-        directions = [slope, *curved_directions(points, residuals), *bends]
-        return self.with_column(self.points.T[:, :0], directions)
+    def pruned(self, fit: Hyperparameters) -> Hyperparameters:
+        """Dropping the direction of least slope, while that pays."""
+        while fit.raw_metric.shape[1] > 1:
+            slopes = self.process(fit).gradient(torch.from_numpy(self.posterior.points)).numpy()
+            basis, triangle = np.linalg.qr(fit.raw_metric)
+            kept = np.linalg.svd(slopes @ basis, full_matrices=False)[2][:-1].T
+            turn, lengths, _ = np.linalg.svd(kept.T @ triangle, full_matrices=False)
+            narrower = self.climb((fit.scalars, basis @ kept @ turn * lengths), TRIAL_ITERATIONS)
+            if self.merit(narrower) < self.merit(fit):
+                break
+            fit = narrower
+        return fit
 
 
 class KernelChoice:
@@ -189,11 +175,8 @@ class KernelChoice:
     def pursue(self, data: FitData, axes: Hyperparameters) -> Hyperparameters:
         """Each column must earn its place, or it would fit noise."""
         best = data.climb(self.projection.raw) if self.projection else None
-        if best is None or data.merit(best) < data.merit(axes) + len(data.posterior.values) / 4:
-            best = max(filter(None, [best, data.first_column(axes), data.pruned(axes)]), key=data.merit)
-        while best.raw_metric.shape[1] < min(MOST_COLUMNS, len(best.raw_metric)):
-            wider = data.with_column(best.raw_metric, data.unexplained_directions(best))
-            if data.merit(wider) <= data.merit(best):
-                break
-            best = wider
-        return best
+        if best is None or data.merit(best) < data.merit(axes):
+            best = max(filter(None, [best, data.first_columns(axes)]), key=data.merit)
+        if data.left_out_error(best) < GOOD_ENOUGH / 3 and data.merit(best) > data.merit(axes):
+            return best
+        return max(best, data.pruned(data.widened(best)), key=data.merit)

@@ -33,7 +33,7 @@ SCALARS = {
     "physical": (-2.0, -2.0, 4.0, -20.0, 4.0),  # slopes by the physical values
     "relevant_linear": (-1.0, -2.0, 4.0, -20.0, 6.0),  # slopes that follow the length scales
     "pairs": (-4.0, -4.0, 4.0, -22.0, 6.0),
-    "physical_pairs": (-4.0, -4.0, 4.0, -22.0, 6.0),
+    "other_pairs": (-4.0, -4.0, 4.0, -22.0, 6.0),  # of physical values; under a projection, of all inputs
     "smooth": (-1.0, 0.0, 3.0, -18.0, 6.0),
     "rough": (-6.0, -6.0, 4.0, -22.0, 2.0),
     "rough_rate": (1.0, 1.0, 1.0, -1.0, 5.0),
@@ -41,7 +41,7 @@ SCALARS = {
     "width": (1.5, 2.0, 2.0, -3.0, 9.0),
     "shift": (0.0, 0.0, 1.0, -3.0, 3.0),
 }
-RELEVANT, PAIRS, PHYSICAL_PAIRS, SMOOTH, ROUGH, RATE, NUGGET, WIDTH, SHIFT = range(4, len(SCALARS))
+RELEVANT, PAIRS, OTHER_PAIRS, SMOOTH, ROUGH, RATE, NUGGET, WIDTH, SHIFT = range(4, len(SCALARS))
 START, PRIOR_MEAN, PRIOR_DEVIATION, LOWER, UPPER = np.array([*SCALARS.values()]).T
 # A plane and nothing else.
 PLANE_START = np.array([0.0, -10, -10, -2, -10, -12, -12, -8, -12, 1, -12, 5, 0])
@@ -164,7 +164,7 @@ class Posterior:
             self.physical,
             math.sqrt(variances[3] / len(metric)),
             float(variances[PAIRS]),
-            float(variances[PHYSICAL_PAIRS]) if self.physical and metric.ndim == 1 else 0.0,
+            float(variances[OTHER_PAIRS]) if self.physical or metric.ndim == 2 else 0.0,
         )
 
     def log_density(self, vector: Array, shape: tuple[int, ...]) -> tuple[float, Array]:
@@ -207,7 +207,7 @@ class Posterior:
         np.square(products, out=parts[PAIRS])
         straight = self._straight * metric if by_axes and self._straight is not None else None
         straight_products = 0.0 if straight is None else straight @ straight.T.copy()
-        parts[PHYSICAL_PAIRS] = straight_products**2
+        parts[OTHER_PAIRS] = (straight_products if by_axes else parts[0]) ** 2
         parts[SMOOTH], parts[ROUGH] = MATERN_52.at(distances), MATERN_12.at(variances[RATE] * distances)
         covariance = (variances[:RATE] @ parts.reshape(RATE, -1) + 1).reshape(count, count)
         covariance.flat[:: count + 1] += variances[NUGGET]
@@ -230,7 +230,7 @@ class Posterior:
                 return by_variances * variances[:WIDTH], metric_of(self.points.T @ by_embedded)
             by_logarithm = (by_embedded * embedded).sum(axis=0)
             if straight is not None:
-                by_straight = 4 * variances[PHYSICAL_PAIRS] * (straight_products * by_entry) @ straight
+                by_straight = 4 * variances[OTHER_PAIRS] * (straight_products * by_entry) @ straight
                 by_logarithm += (by_straight * straight).sum(axis=0)
             return by_variances * variances[:WIDTH], -LENGTH_SCALE_LOG_DEVIATION * by_logarithm
 

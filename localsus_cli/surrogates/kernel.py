@@ -4,7 +4,8 @@ constant + a cubic in each input + a line in its physical value + products of tw
 + Matérn 5/2 + Matérn 1/2 + nugget
 
 The polynomial part is a trend. The products and the Matérn parts share one metric, so only inputs that matter
-interact. The rough part takes up kinks and jumps.
+interact. What a projection leaves out is taken as a faint quadratic in all inputs, which grows far out and
+is shared by neighbours, as noise is not. The rough part takes up kinks and jumps.
 """
 
 import math
@@ -54,7 +55,7 @@ class Kernel:
     physical: PhysicalTrend | None = None
     physical_scale: float = 0.0  # the prior deviation of a physical value's coefficient
     pairs: float = 0.0  # the variance of the products of embedded coordinates
-    physical_pairs: float = 0.0  # and of physical values
+    other_pairs: float = 0.0  # and of physical values; under a projection, of all inputs alike
 
     @property
     def stationary_variance(self) -> float:
@@ -66,15 +67,17 @@ class Kernel:
     def pair_factors(self, points: Tensor) -> list[Tensor]:
         """Features whose squared inner products add up to the covariance of the interactions."""
         factors = [self.embed(points) * self.pairs**0.25]
-        if self.physical and self.physical_pairs:
-            factors.append(self.embed(straightened(self.physical, points)) * self.physical_pairs**0.25)
+        if self.other_pairs and self.metric.ndim == 2:
+            factors.append(points * (self.other_pairs**0.25 / math.sqrt(len(self.metric))))
+        elif self.other_pairs and self.physical:
+            factors.append(self.embed(straightened(self.physical, points)) * self.other_pairs**0.25)
         return factors
 
     def pair_gradient(self, points: Tensor, forms: list[Tensor]) -> Tensor:
         """Of the sum of a quadratic form in each of the `pair_factors`."""
         pulls = [2 * factor @ form for factor, form in zip(self.pair_factors(points), forms, strict=True)]
         gradient = embed(pulls[0], self.metric.t()) * self.pairs**0.25
-        if self.physical and self.physical_pairs:
+        if pulls[1:]:
             ahead, behind = (self.pair_factors(points + step)[1] for step in (_STEP, -_STEP))
             gradient += pulls[1] * (ahead - behind) / (2 * _STEP)
         return gradient

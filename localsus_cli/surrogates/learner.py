@@ -157,8 +157,9 @@ class Learner:
         hidden = sign_only(np.concatenate([self.values, values]))[len(self.values) :] & self.is_g
         surrogates = [branch.surrogate for branch in self._branches]
         predictions = [each.predict(points) for each in surrogates]
-        owners = np.zeros(len(values), dtype=np.intp)
-        if len(surrogates) > 1:
+        owners = doubted = np.zeros(len(values), dtype=np.intp)
+        if isinstance(self.surrogate, Envelope):
+            doubted = self.surrogate.by_branch(points)[2]
             owners = likeliest(surrogates, predictions, np.where(hidden, 0.0, values), self._side) * ~hidden
         for index, (branch, (mean, deviation)) in enumerate(zip(self._branches, predictions, strict=True)):
             to_right_side = np.where((mean <= 0) == (values <= 0), 0.0, -mean)
@@ -170,7 +171,9 @@ class Learner:
                     self._suspicion = Suspicion(index, branch.copied(), len(self.values), side)
                 branch.surprised = True
             if typical:
-                errors = np.abs(scores[own]) * branch.surrogate.widening
+                # A hidden branch is seldom met, so a run made for its doubt counts too, by what that proves.
+                proven = np.where(own, np.abs(scores), np.maximum(self._side * scores, 0))
+                errors = proven[own | (doubted == index)] * branch.surrogate.widening
                 branch.unwidened_errors = np.append(branch.unwidened_errors, errors)
         return owners
 
@@ -228,7 +231,8 @@ class Learner:
         new = Branch(KernelChoice(kept.choice.physical))
         for branch, rows in ((whole, own), (kept, own & ~apart), (new, apart)):
             branch.update(self.points, values, rows, side, refit=True)
-        if kept.evidence + new.evidence > whole.evidence + SPLIT_EVIDENCE:
+        # From so few runs, the new branch can't yet be judged on the places where it is hidden.
+        if kept.evidence + new.choice.merit > whole.evidence + SPLIT_EVIDENCE:
             self._branches[suspicion.index] = kept
             self._owners[apart] = len(self._branches)
             self._branches.append(new)

@@ -3,17 +3,20 @@
 The first is the active subspace of Constantine (2015).
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
+from localsus_cli.surrogates.gradient_fit import GradientFit
 
 TIGHT = 0.02  # of a gradient's length may lie outside; a surrogate takes that for noise
 LOOSE = 0.3  # will do for a start in so many inputs that a whole first design is far dearer
 MANY_INPUTS = 60
 GROWTH = 1.5  # of the gradients, after which a loose subspace is found anew, and wider
+MOST_FITS = 6  # outputs; more share a kernel, for which a coordinate each would be no help
 STEP = 1e-2
 
 
@@ -26,6 +29,11 @@ class Subspace:
     residual: float
     runs_seen: int
 
+    @property
+    def size(self) -> int:
+        """The number of inputs that are left to learn."""
+        return self.basis.shape[1] + len(self.kept)
+
     def reduce(self, coordinates: Array) -> Array:
         size = len(self.basis)
         own = coordinates[:, :size].copy()
@@ -35,10 +43,9 @@ class Subspace:
 
     def composition(self, whole: Composition) -> Composition:
         space = replace(whole.space, shifted=0)
-        dimension = self.basis.shape[1] + len(self.kept)
         reduced = replace(
             whole.space,
-            dimension=dimension,
+            dimension=self.size,
             mapping=lambda points: self.reduce(space.locate(points)),
             physical=None,
             alike=(),
@@ -57,12 +64,58 @@ class Subspace:
         return not len(rows) or bool(outside.mean() < (2 * max(self.residual, TIGHT)) ** 2)
 
 
-def find_subspace(runs: Observations, space: Space) -> Subspace | None:
-    """It has at most half as many directions as there are gradients. None if too much lies outside them."""
+@dataclass(frozen=True)
+class Fitted:
+    """The coordinates as they are, and after them what each output's gradients tell of it."""
+
+    fits: list[GradientFit]
+    size: int
+    runs_seen: int
+
+    def extend(self, coordinates: Array, are_runs: bool = False) -> Array:
+        own, constants = np.hsplit(coordinates, [len(self.fits[0].slope)])
+        fitted = np.column_stack([fit.left_out(own) if are_runs else fit(own) for fit in self.fits])
+        # So large, they weigh as much in a distance as all the rest.
+        return np.hstack([own, fitted * math.sqrt(own.shape[1]) / 2, constants])
+
+    def composition(self, whole: Composition) -> Composition:
+        space = replace(whole.space, shifted=0)
+        extended = replace(
+            whole.space,
+            dimension=space.dimension + len(self.fits),
+            mapping=lambda points: self.extend(space.locate(points)),
+            alike=(),
+        )
+        return replace(whole, space=extended)
+
+    def runs(self, whole: Observations) -> Observations:
+        return replace(whole, coordinates=self.extend(whole.coordinates, True)) if len(whole) else whole
+
+    def holds(self, runs: Observations, count: int) -> bool:
+        return count < GROWTH * self.runs_seen
+
+
+def gradient_view(runs: Observations, space: Space) -> Subspace | Fitted | None:
+    """A subspace that holds the gradients, or else fits to them, or for many outputs a loose subspace."""
     if not len(runs) or not runs.gradients.size:
         return None
     known = np.isfinite(runs.gradients).any(axis=(1, 2))
     kept = np.flatnonzero(np.isnan(runs.gradients[known]).any(axis=(0, 1)))
+    if runs.outputs.shape[1] > MOST_FITS:
+        return _subspace(runs, space, kept, LOOSE if space.dimension > MANY_INPUTS else TIGHT)
+    return _subspace(runs, space, kept, TIGHT) or _fitted(runs, kept)
+
+
+def _fitted(runs: Observations, kept: Indices) -> Fitted | None:
+    gradients, fits = np.nan_to_num(runs.gradients, posinf=0.0, neginf=0.0), []
+    for values, slopes in zip(runs.outputs.T, gradients.swapaxes(0, 1), strict=True):
+        if (rows := np.isfinite(values) & slopes.any(axis=1)).sum() > 2 and slopes.shape[1] > 1:
+            fits.append(GradientFit(runs.coordinates[rows, : slopes.shape[1]], values[rows], slopes[rows]))
+    return Fitted(fits, len(fits) + len(kept), len(runs)) if fits else None
+
+
+def _subspace(runs: Observations, space: Space, kept: Indices, tolerance: float) -> Subspace | None:
+    """It has at most half as many directions as there are gradients. None if too much lies outside them."""
     found = []
     for physical in (None, space.physical)[: 1 + bool(space.physical)]:
         rows = _unit_gradients(runs, physical)
@@ -72,7 +125,6 @@ def find_subspace(runs: Observations, space: Space) -> Subspace | None:
         _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
         residuals = np.sqrt(np.append(np.cumsum(sizes[::-1] ** 2)[::-1][1:], 0.0) / len(rows))
         rank = min(int(np.argmax(residuals <= TIGHT)) + 1, len(rows) // 2)
-        tolerance = LOOSE if space.dimension > MANY_INPUTS else TIGHT
         if residuals[rank - 1] <= tolerance and rank + len(kept) < space.dimension:
             scales = np.sqrt(np.minimum(4 * sizes[:rank] / sizes[0], 1))
             found.append(

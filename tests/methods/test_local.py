@@ -6,12 +6,11 @@ from scipy import stats
 
 from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
+from localsus_cli.methods.estimator.correction import correct, draw_checks
 from localsus_cli.methods.local import messages
-from localsus_cli.methods.local.correction import correct, draw_checks
 from localsus_cli.methods.local.plan import Plan
-from localsus_cli.methods.local.pool import Sampler
 from localsus_cli.methods.local.run import run_local
-from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.models.benchmarks import make_benchmark
 from localsus_cli.surrogates.threads import single_thread
 from tests.answers import LOCAL_ERROR
@@ -117,13 +116,6 @@ def test_a_model_that_always_crashes_costs_one_short_level():
     assert gate.calls < 400
 
 
-def test_skipped_probes_are_admitted_even_if_the_surrogate_ends_up_good(monkeypatch):
-    monkeypatch.setattr(TUNING, "doubt_beyond_probing", -1.0)
-    result, gate = estimate("local", lambda u: 3 - u[:, 0], 4)
-    assert "probes" not in gate.calls_by_purpose
-    assert messages.POOR_SURROGATE in result.diagnostics
-
-
 def test_failure_too_rare_to_estimate_is_cheaply_bounded():
     result, gate = estimate("local", lambda u: 10.5 - u[:, 0], 2)
     assert result.status == "not-reached"
@@ -152,7 +144,7 @@ def test_recorded_points_enter_the_design():
 class BiasedPlane:
     """Puts the boundary of 3 - u[0] two of its own standard deviations too far out."""
 
-    survival = 1.0
+    survival, failing_points = 1.0, np.empty((0, 2))
 
     def mean(self, points):
         return 3.3 - points[:, 0]
@@ -161,6 +153,30 @@ class BiasedPlane:
 
     def predict(self, points):
         return self.mean(points), np.full(len(points), 0.15)
+
+
+class PlaneAndLedge(BiasedPlane):
+    """Falls towards one mode, and knows of a second that only its own failures lead to."""
+
+    failing_points = np.array([[0.0, 5.0, 0, 0, 0, 0]])
+
+    def mean(self, points):
+        return np.where(points[:, 1] > 4.5, 4.5 - points[:, 1], 4.5 - points[:, 0])
+
+    guide = mean
+
+    def gradient(self, points):
+        return -np.eye(6)[(points[:, 1] > 4.5).astype(int)]
+
+    def predict(self, points):
+        return self.mean(points), np.full(len(points), 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_known_mode_is_sampled_though_the_levels_lead_away_from_it(seed):
+    pool = Sampler(np.random.default_rng(seed), Plan(MethodSettings(), 6, np.inf)).quick(PlaneAndLedge())
+    assert pool.cov < 0.1
+    assert pool.probability == pytest.approx(2 * tail(4.5), rel=3.5 * pool.cov)
 
 
 def test_the_correction_removes_a_surrogates_bias():

@@ -5,7 +5,7 @@ import pytest
 
 from localsus_cli import ModelError, analyse
 from localsus_cli.memo import remembered, remembering
-from localsus_cli.methods.local.pool import Sampler
+from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.surrogates import hyperparameters
 from tests.support import NORMAL
 

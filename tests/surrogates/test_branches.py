@@ -5,7 +5,7 @@ from scipy import stats
 from localsus_cli.evaluation.formula_gate import FormulaGate
 from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.local.plan import Plan
-from localsus_cli.methods.local.pool import Sampler
+from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.study import Study
 from localsus_cli.surrogates.branches import Envelope
 from localsus_cli.surrogates.learner import Learner

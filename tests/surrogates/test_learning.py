@@ -5,10 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
-from localsus_cli.surrogates.choice import curved_directions, pls_fit
+from localsus_cli.surrogates.choice import KernelChoice, pls_slope
+from localsus_cli.surrogates.gradient_fit import GradientFit
 from localsus_cli.surrogates.learner import Learner, sign_only
 from localsus_cli.surrogates.output_models import SharedFit
 from localsus_cli.surrogates.pls import pls_rotation
+from localsus_cli.surrogates.stretch import learned_stretch
 from localsus_cli.surrogates.warp import Warp, find_pole
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -38,15 +40,39 @@ def test_pls_stops_at_its_tolerance_and_survives_constant_values():
     assert not rotation[1].any()
 
 
-def test_starting_directions_see_the_symmetric_effect_that_pls_misses():
+def test_a_learned_stretch_sees_the_kink_that_pls_misses():
     generator = np.random.default_rng(0)
-    linear, curved = np.linalg.qr(generator.standard_normal((20, 2)))[0].T
-    points = generator.standard_normal((1000, 20))
-    values = points @ linear + 0.3 * (points @ curved) ** 2
-    slope, residuals = pls_fit(torch.from_numpy(points), torch.from_numpy(values))
-    _, bending_up = curved_directions(torch.from_numpy(points), residuals)
-    assert abs(slope.numpy() @ linear) > 0.95
-    assert abs(bending_up.numpy() @ curved) > 0.9
+    linear, kinked = np.linalg.qr(generator.standard_normal((20, 2)))[0].T
+    points = generator.standard_normal((250, 20))
+    values = points @ linear + np.abs(points @ kinked)
+    assert abs(pls_slope(torch.from_numpy(points), torch.from_numpy(values)).numpy() @ linear) > 0.95
+    first_two = np.linalg.qr(learned_stretch(points, values)[:, :2])[0]
+    assert min(np.linalg.norm(linear @ first_two), np.linalg.norm(kinked @ first_two)) > 0.98
+
+
+def test_a_projection_finds_bends_of_one_size_and_no_more():
+    generator = np.random.default_rng(0)
+    directions = np.linalg.qr(generator.standard_normal((16, 4)))[0]
+    points = generator.standard_normal((130, 16))
+    along = points @ directions
+    fit = KernelChoice().refit(points, 3 - along[:, 0] + 0.15 * (along[:, 1:] ** 2).sum(axis=1), False)
+    assert fit.raw_metric.shape == (16, 4)
+    assert np.linalg.norm(directions.T @ np.linalg.qr(fit.raw_metric)[0], axis=1).min() > 0.99
+
+
+def test_a_few_gradients_tell_a_quadratic_and_are_not_judged_on_themselves():
+    generator = np.random.default_rng(0)
+    slope, bends = np.full(40, 40**-0.5), 0.05 * 0.8 ** np.arange(40)
+    points = generator.standard_normal((230, 40))
+    values, gradients = points @ slope + points**2 @ bends, slope + 2 * points * bends
+    fit = GradientFit(points[:30], values[:30], gradients[:30])
+
+    def misfit(foreseen):
+        return np.sqrt(1 - np.corrcoef(foreseen, values[30:])[0, 1] ** 2)
+
+    assert misfit(fit(points[30:])) < misfit(points[30:] @ slope) / 2
+    assert (fit.left_out(points[30:]) == fit(points[30:])).all()
+    assert (fit.left_out(points[:30]) != fit(points[:30])).all()
 
 
 @given(st.floats(-3, 3), st.floats(0.05, 1e3), st.floats(1e-3, 1e6), st.sampled_from([-1, 1]))

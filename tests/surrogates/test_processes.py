@@ -117,7 +117,7 @@ def test_the_fit_is_of_the_kernel_that_predicts(projected):
 @pytest.mark.parametrize("projected", [False, True])
 def test_the_gradient_of_the_mean(projected):
     points, queries = normal(40, 3), normal(5, 3, seed=1)
-    kernel = replace(example_kernel(projected), physical=SKEWED, physical_pairs=0.0 if projected else 0.2)
+    kernel = replace(example_kernel(projected), physical=SKEWED, other_pairs=0.2)
     fast = WholeProcess(kernel, points, wavy(points))
     steps = 1e-5 * torch.eye(3, dtype=torch.float64)
     differences = torch.stack([fast.mean(queries + h) - fast.mean(queries - h) for h in steps], dim=1) / 2e-5

@@ -10,6 +10,9 @@ import numpy as np
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.life import Instants
 from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, ProgressCallback, Runs
+from localsus_cli.methods.estimator.correction import Correction
+from localsus_cli.methods.estimator.events import shifts_from
+from localsus_cli.methods.estimator.pool import POINTS_PER_CHECK, Pool
 from localsus_cli.methods.life import messages, summary
 from localsus_cli.methods.life.fates import Fates
 from localsus_cli.methods.life.likelihoods import Reader, likelihood_of, readings_of
@@ -36,14 +39,12 @@ from localsus_cli.methods.life.stakes import (
 )
 from localsus_cli.methods.life.tally import Tally
 from localsus_cli.methods.local import run as local
-from localsus_cli.methods.local.correction import Correction
 from localsus_cli.methods.local.crashes import crashed_probability
-from localsus_cli.methods.local.events import shifts_from
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.messages import NO_GAIN
 from localsus_cli.methods.local.plan import Plan
-from localsus_cli.methods.local.pool import Pool, Sampler
 from localsus_cli.methods.local.probes import RAREST_PROBED
+from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.summary import vouched
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws, thin
@@ -106,7 +107,7 @@ class InstantSampler(Sampler):
         """Until P_F is precise. The periods can wait until the checks have passed."""
         self._begin(surrogate)
         self.tally, parts = Tally(self.structure.instants), list[Stakes]()
-        kept = max(TUNING.kept_points, TUNING.points_per_check * checks // 2)
+        kept = max(TUNING.kept_points, POINTS_PER_CHECK * checks // 2)
         while len(parts) < 2 or not (self._is_spent or is_total_precise(self.tally, self.plan.target_cov)):
             parts.append(self._stakes(self._add(), self.tally, kept))
         return self._pool(joined(parts), self.tally, self.structure.calendar)
@@ -212,15 +213,15 @@ def run_local(
 
     explorer = local.begin(gate, settings, generator, progress)
     explorer.sampler = sampler = InstantSampler(generator, explorer.plan, structure)
-    explorer.start()
-    explorer.explore()
+    local.start(explorer)
+    local.explore(explorer)
     for _ in range(TRIES):
         if (
             not explorer.sees_failure
             and explorer.refine(max(TUNING.lowest_points, settings.batch_size))
             and explorer.sees_failure
         ):
-            explorer.explore()
+            local.explore(explorer)
     if explorer.pool is None:
         return summary.unanswered(gate, messages.NO_SURROGATE)
     # Lives on the model itself would cost thousands of times as much, so it never gives up.
@@ -233,10 +234,7 @@ def run_local(
         return summary.unanswered(gate, *surprises)
     sampler.finish()
     surrogate = explorer.study.learner.trained()
-    hidden = explorer.hidden_doubt / math.sqrt(len(correction.rows))
-    checks = replace(
-        correction.checks, roughness=sampler.roughness(surrogate, correction.pool), hidden=hidden
-    )
+    checks = replace(correction.checks, roughness=sampler.roughness(surrogate, correction.pool))
     estimate = summary.summarise(sampler.tally, structure.calendar, checks, gate, surrogate.outcome)
     if estimate.cov is None:
         return estimate.warning_of(*surprises, messages.UNTESTED_BOUND)

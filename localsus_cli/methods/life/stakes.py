@@ -7,12 +7,12 @@ from scipy import special
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.inputs.life import Life
+from localsus_cli.methods.estimator.events import EventPool
 from localsus_cli.methods.life.fates import Fates
 from localsus_cli.methods.life.likelihoods import place_of
 from localsus_cli.methods.life.lives import Calendar
 from localsus_cli.methods.life.sampler import FAINT
 from localsus_cli.methods.life.tally import Tally
-from localsus_cli.methods.local.events import EventPool
 
 FAILURE = -1
 PROBED_SHARE = 1e-3  # of P_F: probes heed hazards down to this

@@ -35,7 +35,6 @@ class Checks:
     roughness: float = (
         0.0  # how far the surrogate's error changes from one period to the next, in its deviations
     )
-    hidden: float = 0.0  # a CoV that neither the surrogate nor the checks can show
 
 
 def unchecked(calendar: Calendar) -> Checks:
@@ -93,9 +92,7 @@ def _figures(
 ) -> list[Figure]:
     """`shares` are those of the blocks in each figure, and `doubts` what the checks can't tell of it."""
     gradients = np.vstack([shares.T, -np.ones(len(values)), np.zeros((2, len(values)))])
-    covs = np.sqrt(
-        ratios.covs**2 + checks.variances(gradients) + (checks.widening * doubts) ** 2 + checks.hidden**2
-    )
+    covs = np.sqrt(ratios.covs**2 + checks.variances(gradients) + (checks.widening * doubts) ** 2)
     freedoms = np.minimum(np.minimum(ratios.sizes, most_freedom), max(checks.count - 1, FEW_LIVES))
     return [figure(*row) for row in np.column_stack([values, covs, freedoms, bounds]).tolist()]
 

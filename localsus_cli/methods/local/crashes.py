@@ -7,8 +7,9 @@ import numpy as np
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Composition, Observations
 from localsus_cli.methods.contract import Gate, Inheritance, PlainReader, Round, Runs, WeightedSamples
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.methods.local.explorer import Explorer
-from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.local.scouting import trace
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised, systematic_draws
@@ -46,21 +47,17 @@ def _weigh_region(main: Explorer, runs: Observations, pf: float) -> float:
     cap = min(gate.cap, gate.calls + TUNING.crash_calls)
     plan = replace(main.plan, settings=settings, max_calls=cap)
     explorer = Explorer(Study(_CrashesAsFailures(main.study, runs)), plan, main.generator, lambda _: None)
-    explorer.trace(runs.points[np.isinf(runs.values) & runs.in_place])
+    trace(explorer, runs.points[np.isinf(runs.values) & runs.in_place])
     explorer.look("crashes")
-    batch = max(TUNING.crash_batch, settings.batch_size)
-    for round_ in range(TUNING.most_crash_rounds):
-        if (pool := explorer.pool) is None or explorer.calls_left < TUNING.crash_checks + batch:
-            break
-        if (
-            round_ >= TUNING.fewest_crash_rounds
-            and pool.probability * (1 + 2 * pool.doubt) < TUNING.negligible_crashes * pf
-        ):
+    # A label teaches little, so rounds are wide, and a surrogate of labels is sure too soon.
+    batch, record = max(TUNING.crash_calls // 20, settings.batch_size), 0
+    while (pool := explorer.pool) and explorer.calls_left >= TUNING.crash_checks + batch:
+        is_tested = record > 2 * TUNING.trial_calls
+        if is_tested and pool.probability * (1 + 2 * pool.doubt) < TUNING.missable_share * pf:
             return pool.probability
-        if (
-            round_ >= TUNING.fewest_crash_rounds and pool.doubt < TUNING.settled_crash_doubt
-        ) or not explorer.refine(batch):
+        if (is_tested and pool.doubt < TUNING.fair_doubt / 2) or not explorer.refine(batch):
             break
+        record += batch
     if explorer.pool is None or not explorer.sees_failure or explorer.calls_left < TUNING.crash_checks // 4:
         return explorer.probability
     return _sample_region(explorer, explorer.pool)

@@ -17,9 +17,7 @@ NUDGE = 2e-11  # makes a point new to the gate, and leaves it the same to any so
 @dataclass
 class ModelFaults:
     diagnostics: list[Diagnostic] = field(default_factory=list)
-    without_crashes: SystemLearner | None = (
-        None  # of the sound runs, once crashes prove to lie beyond failure
-    )
+    without_crashes: SystemLearner | None = None  # of the sound runs, if crashes lie beyond failure
     _replicated: bool = False
     _crashes_to_examine: int = TUNING.fewest_crashes
 
@@ -36,7 +34,7 @@ class ModelFaults:
     def _is_random(self, study: Study, plan: Plan) -> bool:
         """Runs one point again, once, if the surrogate has taken much for noise."""
         surrogate, points, values = study.learner.trained(), study.own.points, study.own.values
-        is_due = study.calls >= plan.first_design + TUNING.calls_before_noise and study.gate.remaining > 0
+        is_due = study.calls >= plan.first_design + TUNING.trial_calls and study.gate.remaining > 0
         if (
             self._replicated
             or not is_due
@@ -51,7 +49,7 @@ class ModelFaults:
         first, second = surrogate.truth(study.observe(study.own.take(np.array([row])).joined(again)))
         return bool(
             np.isfinite(second)
-            and abs(first - second) > TUNING.telling_difference * surrogate.predict(pair)[1][0]
+            and (first - second) ** 2 > TUNING.notable_noise * surrogate.predict(pair)[1][0] ** 2
         )
 
     def crashes_lie_beyond_failure(self, study: Study) -> bool:

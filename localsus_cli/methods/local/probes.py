@@ -1,8 +1,4 @@
-"""Points that test the surrogate where it is sure of safety, chosen without trusting its variance.
-
-A surrogate rounds off the tip of a narrow dip, and is then sure that it stays above zero. So this trusts
-only the runs, and the steepest slope that g is seen to have.
-"""
+"""Points that test the surrogate where it is sure of safety, chosen without trusting its variance."""
 
 import math
 
@@ -11,18 +7,14 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array, Mask
-from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
-from localsus_cli.sampling.chains import propose
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.system_learner import SURE
 
 RAREST_PROBED = 1e-12
-
-
-RIDGE_STEPS = np.linspace(0.15, 0.85, 5)
 
 
 def reach_for(probability: float, share: float | None = None) -> float:
@@ -31,23 +23,32 @@ def reach_for(probability: float, share: float | None = None) -> float:
     return max(-float(special.ndtri(missable)), 3.0)
 
 
-def probes(
+def fresh_probes(
     generator: np.random.Generator, pool: Pool | None, learner: Trainer[Predictor], count: int
 ) -> Array:
     """`count` points where the surrogate, if any, says safe."""
-    sources, probability = learner.composition.space.sources, pool.rarest if pool else 0.0
-    chosen = bisections(learner)[: count // 4]
-    if pool and len(sources) >= TUNING.far_probes_from_dimension:
-        # The far side of a known mode is where a second one most often hides.
-        mirrors = pool.points[systematic_draws(generator, pool.check_shares, TUNING.mirrors)]
-        mirrors[:, sources] *= -1.25
-        chosen = np.concatenate([safe_among(mirrors, probability, learner), chosen])[:count]
+    chosen = np.concatenate([mirrors(generator, pool, learner), bisections(learner)[: count // 4]])[:count]
     known = np.concatenate([learner.points[learner.values > 0], chosen])
-    rest = outer_probes(generator, pool, learner, count - len(chosen), probability, known)
+    rest = beyond_planes(generator, pool, learner, count - len(chosen), pool.rarest if pool else 0.0, known)
     return np.concatenate([chosen, rest])
 
 
-def outer_probes(
+def mirrors(generator: np.random.Generator, pool: Pool | None, learner: Trainer[Predictor]) -> Array:
+    """Opposite the known modes, with all else at its median: a convex mode lets a random probe pass."""
+    sources = learner.composition.space.sources
+    if pool is None or len(sources) < TUNING.far_probes_from_dimension:
+        return learner.points[:0]
+    parts = pool.points[systematic_draws(generator, pool.check_shares, TUNING.refinement_candidates)][
+        :, sources
+    ]
+    directions, reach = np.linalg.svd(parts, full_matrices=False)[2][: TUNING.mirrors], reach_for(pool.rarest)
+    directions *= -np.sign(directions @ parts.sum(axis=0))[:, None]
+    points = safe_among(completed(generator, (reach + 1) * directions, pool, learner), pool.rarest, learner)
+    gaps = cdist(points[:, sources], learner.points[:, sources]).min(axis=1, initial=np.inf)
+    return points[gaps > reach / 2]
+
+
+def beyond_planes(
     generator: np.random.Generator,
     pool: Pool | None,
     learner: Trainer[Predictor],
@@ -58,7 +59,7 @@ def outer_probes(
     """Points beyond as many planes as can be, whichever way they face. Any to spare fill the gaps within."""
     sources, reach = learner.composition.space.sources, reach_for(probability)
     known = within_reach(np.zeros((0, len(sources))) if known is None else known[:, sources], probability)
-    size, many = len(sources), max(TUNING.probe_candidates, 4 * count)
+    size, many = len(sources), max(TUNING.candidates, 4 * count)
 
     def candidates(parts: Array) -> Array:
         return safe_among(completed(generator, parts, pool, learner), probability, learner)
@@ -71,7 +72,7 @@ def outer_probes(
         centre = learner.surrogate.mean(completed(generator, np.zeros((1, size)), pool, learner))
         is_clear = learner.surrogate.mean(outer) > TUNING.clearance * centre
         outer = outer[is_clear] if is_clear.sum() >= 4 * count else outer
-    directions = np.concatenate([*unit_axes(size), random_directions(generator, TUNING.planes, size)])
+    directions = np.concatenate([*unit_axes(size), random_directions(generator, TUNING.candidates, size)])
     directions = directions[is_open(generator, reach * directions, pool, learner)]
     passes = outer[:, sources] @ directions.T >= reach
     chosen = outer[most_passing(passes, (known @ directions.T).max(axis=0, initial=0) >= reach, count)]
@@ -154,13 +155,6 @@ def bisections(learner: Trainer[Predictor]) -> Array:
     return midpoints[sure][np.argsort(-np.log(mean[sure]) - log_densities)[: TUNING.bisections]]
 
 
-def offspring(generator: np.random.Generator, parents: Array, count: int) -> Array:
-    """Markov moves from failures that came as a surprise. They drift to where that mode is most likely."""
-    return propose(
-        generator, parents[generator.permutation(count) % len(parents)], TUNING.offspring_step_size
-    )
-
-
 def farthest_first(candidates: Array, known: Array, count: int) -> list[int]:
     lengths = (candidates**2).sum(axis=1)
     gaps = lengths + ((known**2).sum(axis=1) - 2 * candidates @ known.T).min(axis=1)
@@ -178,16 +172,17 @@ def owed_probes(
     """Those of `count` fresh probes that look where no run has, and at least those beyond `most_credit`."""
     learner, probability = study.learner, pool.rarest if pool else 0.0
     sources = learner.composition.space.sources
-    fresh = outer_probes(generator, pool, learner, count, probability)
+    fresh = beyond_planes(generator, pool, learner, count, probability)
     if len(fresh) < 2:
         return fresh
     safe = np.concatenate([learner.points[learner.values > 0], study.vouching])
     own, known = fresh[:, sources], within_reach(safe[:, sources], probability)
-    outermost = known[np.argsort(-(known**2).sum(axis=1))[: TUNING.most_known]]
+    # The outermost pass nearly all the planes that any do.
+    outermost = known[np.argsort(-(known**2).sum(axis=1))[: TUNING.candidates]]
     distance, owed = reach_for(probability, TUNING.telling_share), np.zeros(len(fresh), dtype=bool)
     # A changed input opens the way along its own axis, which is one direction among very many.
     axes = np.concatenate(unit_axes(len(sources)))
-    for directions in (axes, random_directions(generator, TUNING.planes, len(sources))):
+    for directions in (axes, random_directions(generator, TUNING.candidates, len(sources))):
         directions = directions[is_open(generator, distance * directions, pool, learner)]
         passes = own @ directions.T >= distance
         passed = (np.concatenate([outermost, own[owed]]) @ directions.T).max(axis=0, initial=0) >= distance
@@ -195,46 +190,8 @@ def owed_probes(
         owed[most_passing(passes, passed, count, enough)] = True
     if not study.has_far_probes:
         usual = np.median(np.sort(cdist(own, own), axis=1)[:, 1])
-        is_in_gap = cdist(own, known).min(axis=1, initial=np.inf) > TUNING.widest_gap * usual
+        is_in_gap = cdist(own, known).min(axis=1, initial=np.inf) > usual
         owed |= is_in_gap & (np.linalg.norm(own, axis=1) < distance)
     missing = round(count * (1 - most_credit)) - int(owed.sum())
     owed[np.flatnonzero(~owed)[: max(missing, 0)]] = True
-    return fresh[owed]
-
-
-def hollows(generator: np.random.Generator, pool: Pool, learner: Trainer[Predictor], count: int) -> Array:
-    """The likeliest points that g could fall to zero at, for all that the runs round them tell."""
-    surrogate, sources = learner.trained(), learner.composition.space.sources
-    runs = learner.runs.take(
-        learner.runs.in_place & np.isfinite(learner.runs.values) & (learner.runs.values > 0)
-    )
-    if not len(sources) or not len(runs):
-        return pool.points[:0]
-    radii = reach_for(pool.rarest) * generator.random(TUNING.hollow_candidates) ** (1 / len(sources))
-    parts = random_directions(generator, TUNING.hollow_candidates, len(sources)) * radii[:, None]
-    points = completed(generator, parts, pool, learner)
-    mean = surrogate.mean(points)
-    slope = TUNING.steeper * np.quantile(_slopes(points[:200], mean[:200], learner), TUNING.steep_quantile)
-    gaps = cdist(parts, runs.points[:, sources]) + 1e-9
-    needed = (surrogate.truth(runs) / gaps).max(axis=1)
-    rows = np.flatnonzero((mean > 0) & (needed < slope))
-    if len(rows) and len(
-        failures := np.concatenate([points[mean <= 0], learner.points[learner.values <= 0]])
-    ):
-        ways = failures[cdist(parts[rows], failures[:, sources]).argmin(axis=1)] - points[rows]
-        ways[:, np.setdiff1d(np.arange(points.shape[1]), sources)] = 0
-        heights = np.max([surrogate.mean(points[rows] + step * ways) for step in RIDGE_STEPS], axis=0)
-        rows = rows[heights > TUNING.ridge * mean[rows]]
-    chosen: list[int] = []
-    while len(rows) and len(chosen) < count:
-        # The surrogate's bottom first, then what the runs leave most open.
-        openness = np.log(np.maximum(needed[rows], 1e-9)) + radii[rows] ** 2 / 16
-        chosen.append(best := rows[np.argmin(openness if chosen else mean[rows])])
-        needed = np.maximum(needed, mean[best] / (np.linalg.norm(parts - parts[best], axis=1) + 1e-9))
-        rows = rows[(needed[rows] < slope) & (rows != best)]
-    return points[chosen]
-
-
-def _slopes(points: Array, mean: Array, learner: Trainer[Predictor]) -> Array:
-    steps = 0.1 * np.eye(points.shape[1])[learner.composition.space.sources]
-    return np.linalg.norm([learner.trained().mean(points + step) - mean for step in steps], axis=0) / 0.1
+    return np.concatenate([mirrors(generator, pool, learner), fresh[owed]])[:count]

@@ -1,6 +1,5 @@
 """A run of `local`: explore, then estimate with a correction, or by levels on the model if that is better."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.contract import Estimate, Gate, MethodSettings, Progress, ProgressCallback, Runs
+from localsus_cli.methods.estimator.correction import Correction, correct, draw_checks
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.methods.local import messages, summary
-from localsus_cli.methods.local.correction import Correction, correct, draw_checks
 from localsus_cli.methods.local.explorer import Explorer
+from localsus_cli.methods.local.gradients import use_gradients
 from localsus_cli.methods.local.plan import FEWEST_SAMPLES, Plan
-from localsus_cli.methods.local.pool import Pool
 from localsus_cli.methods.local.probes import RAREST_PROBED
+from localsus_cli.methods.local.scouting import follow, follow_late, scout, scout_early
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.methods.standard import ModelResponse, run_levels
@@ -35,6 +36,36 @@ def begin(
     return Explorer(study, plan, generator, progress)
 
 
+def start(explorer: Explorer) -> None:
+    """The first design, as far as earlier runs and gradients leave one to make."""
+    explorer.study.adopt()
+    explorer.part_ways()
+    if explorer.study.gate.composition.has_gradients:
+        use_gradients(explorer)
+    explorer.fit_plan()
+    explorer.design(explorer.plan.first_design - explorer.plan.teaching_probes)
+    explorer.part_ways()
+
+
+def explore(explorer: Explorer) -> None:
+    study = explorer.study
+    is_tested = study.taken_over and study.saw_failure
+    explorer.look("descend")
+    withheld = scout_early(explorer)
+    # However sure the surrogate is, it hasn't yet been tested where it fails.
+    if not is_tested:
+        explorer.refine(explorer.plan.first_refinement)
+    if explorer.doubt > TUNING.fair_doubt and study.seek_symmetry():
+        explorer.look("descend")
+    explorer.descend()
+    study.take_as_probes(withheld)
+    if len(surprises := study.unfollowed) or len(withheld):
+        study.unfollowed = surprises[:0]
+        follow(explorer, surprises)
+    scout(explorer)
+    follow_late(explorer)
+
+
 def run_local(
     gate: Gate,
     settings: MethodSettings,
@@ -43,13 +74,13 @@ def run_local(
 ) -> Estimate:
     explorer = begin(gate, settings, generator, progress)
     study = explorer.study
-    explorer.start()
-    explorer.explore()
+    start(explorer)
+    explore(explorer)
     if not study.saw_failure:
         if is_surely_safe(explorer):
             return summary.surely_safe(explorer)
         if study.saw_failure:
-            explorer.explore()
+            explore(explorer)
     if explorer.sees_failure and study.saw_failure:
         return estimate(explorer)
     if study.learner.record.foresaw_failure() and not explorer.sees_failure:
@@ -91,11 +122,11 @@ def corrected_passes(
             cause = "the failure region is hard to sample" if is_pool else "the checks kept finding mistakes"
             warning = messages.NO_GAIN.format(cause=cause, target=explorer.plan.settings.target_cov)
             return replace(correction, stopped_by=warning)
-        points = correction.points
-        surprises = study.surprises(points, correction.values)
+        unaware, points = study.learner.surrogate, correction.points
+        surprises = points[study.surprises(points, correction.values)]
         study.learn(correction.runs, typical=True)
-        explorer.follow(points[surprises])
-        explorer.follow_late()
+        follow(explorer, surprises, unaware)
+        follow_late(explorer)
     return None
 
 
@@ -104,35 +135,32 @@ def is_too_poor(explorer: Explorer, pool: Pool) -> bool:
     can_pay_for_levels = plan.samples_per_level(pool.probability, explorer.calls_left) >= FEWEST_SAMPLES
     if not can_pay_for_levels or plan.is_settled(pool.doubt, study.calls):
         return False
-    return plan.prefers_levels(pool.doubt, pool.probability) or study.misjudges_failure()
+    return plan.prefers_levels(pool.doubt, pool.probability)
 
 
 def check(explorer: Explorer, pool: Pool, correct: Correct) -> Correction:
     """Evaluate fresh draws from the pool. Their number is fixed before any is seen."""
-    count = explorer.plan.checks(math.hypot(pool.doubt, explorer.hidden_doubt), explorer.study.calls)
-    if 2 * count > explorer.calls_left:
-        count = math.ceil(1.5 * count)  # no second pass could follow, so this one gets a margin
+    count = explorer.plan.checks(pool.doubt, explorer.study.calls)
     # The default budget moves with the estimate, and may have fallen under the calls already made.
     affordable = max(explorer.calls_left, explorer.plan.fewest_checks)
     count = int(min(count, affordable, explorer.study.gate.remaining))
     rows = draw_checks(explorer.generator, pool, count)
     runs = explorer.study.gate.run(pool.points[rows], "correction")
     observed = explorer.study.observe(runs)
-    correction = correct(pool, rows, runs, explorer.study.learner.errors(observed))
-    return replace(correction, cov=math.hypot(correction.cov, explorer.hidden_doubt / math.sqrt(len(rows))))
+    return correct(pool, rows, runs, explorer.study.learner.errors(observed))
 
 
 def is_surely_safe(explorer: Explorer) -> bool:
     """Whether the surrogate sees no failure, and was right where it expects g to be lowest."""
     study = explorer.study
-    for _ in range(TUNING.lowest_rounds):
+    for _ in range(TUNING.trial_calls // TUNING.lowest_points):
         if (
             explorer.probability > RAREST_PROBED
             or study.saw_failure
             or not explorer.refine(TUNING.lowest_points)
         ):
             break
-    record = study.learner.record.latest(TUNING.lowest_points * TUNING.lowest_rounds // 2)
+    record = study.learner.record.latest(TUNING.trial_calls // 2)
     is_right = len(record.rows) > 0 and (np.abs(record.truth - record.mean) < record.mean / 2).all()
     was_probed = explorer.plan.probes >= explorer.plan.fewest_probes > 0 and not explorer.caveats
     return bool(is_right and was_probed and explorer.probability <= RAREST_PROBED and not study.saw_failure)
@@ -146,12 +174,12 @@ def search(explorer: Explorer) -> Estimate:
         return found
     if found.cov <= explorer.plan.target_cov or explorer.calls_left < TUNING.search_samples:
         return found
-    rows = np.linspace(0, len(population.values) - 1, TUNING.search_points_learned).astype(int)
+    rows = np.linspace(0, len(population.values) - 1, TUNING.most_learned // 2).astype(int)
     rows = np.append(rows, np.argmin(population.values))
     explorer.study.learn(
         explorer.study.gate.recall(population.points[rows], population.values[rows]), typical=False
     )
-    explorer.explore()
+    explore(explorer)
     learned = estimate(explorer)
     if learned.cov is not None and learned.cov < found.cov:
         return learned

@@ -7,7 +7,7 @@ from scipy import special
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Space
-from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.predictor import Predictor
@@ -33,7 +33,7 @@ def refinement(
     generator: np.random.Generator, pool: Pool, surrogate: Predictor, count: int, pending: Array | None = None
 ) -> Array:
     """Points that together remove the most doubt, each as if `pending` and those before it were known."""
-    if count > TUNING.largest_greedy_batch:
+    if 2 * count > TUNING.refinement_candidates:  # the choice matters less as a round grows
         return pool.points[np.unique(systematic_draws(generator, pool.check_shares, count))]
     draws = systematic_draws(generator, pool.check_shares, max(TUNING.refinement_candidates, 3 * count))
     candidates, stakes = np.unique(pool.points[draws], axis=0, return_counts=True)

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from localsus_cli.arrays import Array, Mask
 from localsus_cli.criteria.composition import Observations, Space
@@ -15,7 +14,7 @@ from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.dynamics.trainer import StepTrainer
 from localsus_cli.surrogates.predictor import Predictor, Trainer
-from localsus_cli.surrogates.subspace import Subspace, Symmetry, find_subspace
+from localsus_cli.surrogates.subspace import Fitted, Subspace, Symmetry, gradient_view
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
 
@@ -53,15 +52,15 @@ def most_mistaken(runs: Observations, learner: Trainer[Predictor]) -> Observatio
         return runs.take(slice(0))
     mean = learner.surrogate.mean(runs.points)
     wrong = np.flatnonzero((mean <= 0) != (runs.values <= 0))
-    return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[: TUNING.most_mistaken]])
+    return runs.take(wrong[np.argsort(-np.abs(mean[wrong]), kind="stable")[: TUNING.most_learned // 2]])
 
 
 @dataclass(frozen=True)
 class Findings:
     failures: Array
     surprises: Array  # those of the failures that the surrogate was sure were safe
-    mistaken_share: float
-    deepest_miss: float = 0.0  # how far g fell short of a prediction, in its standard deviations
+    mistaken_share: float  # of the points, on the wrong side of its g = 0
+    deepest_miss: float  # how far g fell short of a prediction, in its standard deviations
 
 
 class Study:
@@ -69,10 +68,8 @@ class Study:
 
     def __init__(self, gate: Gate) -> None:
         self.gate = gate
-        self.own = gate.recall(
-            np.empty((0, gate.dimension)), np.empty(0)
-        )  # the runs that it has learned from
-        self.subspace: Subspace | None = None  # in which the surrogate lives, if gradients have shown one
+        self.own = gate.recall(np.empty((0, gate.dimension)), np.empty(0))  # those that it has learned from
+        self.by_gradients: Subspace | Fitted | None = None  # the coordinates that they have shown
         self.symmetry: Symmetry | None = None
         self.taken_over = 0  # runs that came from elsewhere, or out of turn
         self._late: list[tuple[str, Runs]] = []  # overtaken runs that have come in, and are yet to be learned
@@ -83,8 +80,8 @@ class Study:
     def _begin(self) -> None:
         earlier = self.gate.inherit()
         self._whole = composition = self.gate.composition
-        self.subspace = self.subspace if composition.has_gradients else None
-        if view := self.subspace or self.symmetry:
+        self.by_gradients = self.by_gradients if composition.has_gradients else None
+        if view := self.by_gradients or self.symmetry:
             composition = view.composition(composition)
         kind = StepTrainer if composition.dynamics and not self.refusal else SystemLearner
         self.learner: Trainer[Predictor] = kind(composition, self.gate.dimension)
@@ -98,6 +95,12 @@ class Study:
     @property
     def calls(self) -> int:
         return self.gate.calls
+
+    @property
+    def size(self) -> int:
+        """The number of inputs that the surrogate must learn from values."""
+        size = self.learner.needs.size
+        return min(size, self.by_gradients.size + TUNING.first_gradients) if self.by_gradients else size
 
     @property
     def saw_failure(self) -> bool:
@@ -119,7 +122,7 @@ class Study:
         return observed
 
     def _reduced(self, runs: Observations) -> Observations:
-        return view.runs(runs) if (view := self.subspace or self.symmetry) else runs
+        return view.runs(runs) if (view := self.by_gradients or self.symmetry) else runs
 
     def whole_runs(self) -> Observations:
         return self.gate.inherit().runs.joined(self.own.observations())
@@ -136,7 +139,11 @@ class Study:
             runs.take(runs.in_place & np.isfinite(runs.outputs).all(axis=1)),
             Symmetry(list(space.alike)),
         )
-        if len(space.alike) < TUNING.fewest_alike or len(space.sources) != space.dimension or not len(runs):
+        if (
+            len(space.alike) < TUNING.far_probes_from_dimension
+            or len(space.sources) != space.dimension
+            or not len(runs)
+        ):
             return False
         if self._whole.dynamics or not symmetry.is_suggested_by(runs) or self.gate.remaining < 1:
             return False
@@ -152,10 +159,10 @@ class Study:
             self.learn(twin, typical=False)
         return is_symmetric
 
-    def seek_subspace(self) -> None:
-        subspace = find_subspace(self._telling_runs(), self.model_space)
-        if subspace or self.subspace:
-            self.subspace = subspace
+    def read_gradients(self) -> None:
+        view = gradient_view(self._telling_runs(), self.model_space)
+        if view or self.by_gradients:
+            self.by_gradients = view
             self.relearn()
 
     def relearn(self) -> None:
@@ -181,10 +188,10 @@ class Study:
     def learn(self, runs: Runs, typical: bool, far: bool = False) -> None:
         observed = self._keep(runs)
         telling = (runs.values <= 0) | (not far)
-        if self.subspace and not self.subspace.holds(
+        if self.by_gradients and not self.by_gradients.holds(
             runs.observations().take(telling), len(self._telling_runs())
         ):
-            self.seek_subspace()
+            self.read_gradients()
         else:
             self.learner.add(observed, typical, far)
         self.adopt()
@@ -252,30 +259,23 @@ class Study:
         mean, deviation = self.learner.surrogate.predict(points)
         return (values <= 0) & (mean > np.maximum(SURE * deviation, TUNING.well_safe))
 
-    def mistaken_share(self, points: Array, values: Array) -> float:
-        """The share of the points that the surrogate puts on the wrong side of g = 0."""
-        if self.learner.surrogate is None:
-            return 1.0
-        return float(((self.learner.surrogate.mean(points) <= 0) != (values <= 0)).mean())
-
     def probe(self, points: Array, in_haste: bool = True) -> Findings:
         """Evaluate points that the surrogate didn't ask for."""
         try:
             runs = (self._run_in_haste if in_haste else self.gate.run)(points, "probes")
         except RunCrashed as crash:
             raise ModelError(f"{crash}\n{messages.crashed_probe(crash.point)}") from None
-        points, values, observed, deepest = runs.points, runs.values, self.observe(runs), 0.0
+        points, fails, observed, mistaken, deepest = (
+            runs.points,
+            runs.values <= 0,
+            self.observe(runs),
+            1.0,
+            0.0,
+        )
         if surrogate := self.learner.surrogate:
             mean, deviation = surrogate.predict(points)
+            mistaken = float(((mean <= 0) != fails).mean())
             deepest = float(((mean - surrogate.truth(observed)) / deviation).max())
-        surprises = points[self.surprises(points, values)]
-        findings = Findings(points[values <= 0], surprises, self.mistaken_share(points, values), deepest)
+        findings = Findings(points[fails], points[self.surprises(points, runs.values)], mistaken, deepest)
         self.learn(runs, typical=False, far=self.has_far_probes)
         return findings
-
-    def misjudges_failure(self) -> bool:
-        """Whether the surrogate has lately foreseen several times more or fewer failures than came."""
-        record = self.learner.record.latest(self.calls // 3)
-        foreseen = float(special.ndtr(-record.mean / record.std).sum())
-        came = int((record.truth <= 0).sum())
-        return max(foreseen, came) > 3 * min(foreseen, came) + 6

@@ -11,13 +11,13 @@ from localsus_cli.criteria.system import NO_ENTRY
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.attribution import Chances, attribute, evaluated_failures, in_own_units, outcome_of
 from localsus_cli.methods.contract import Estimate, LevelSummary, Predictions, WeightedSamples, stopping_notes
+from localsus_cli.methods.estimator.correction import Correction
 from localsus_cli.methods.local import messages
-from localsus_cli.methods.local.correction import Correction
 from localsus_cli.methods.local.crashes import crashed_probability
 from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.plan import FEWEST_SAMPLES
-from localsus_cli.methods.local.pool import SMALLEST_PROBABILITY
 from localsus_cli.methods.local.probes import RAREST_PROBED
+from localsus_cli.methods.local.sampler import SMALLEST_PROBABILITY
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import normalised
@@ -82,9 +82,9 @@ def vouched(estimate: Estimate, correction: Correction, explorer: Explorer) -> E
     record = record.latest(max(REPORTED_PREDICTIONS, len(correction.rows)))
     flaws = [correction.stopped_by] if correction.stopped_by else missed_target(correction.cov, explorer)
     flaws += list(dict.fromkeys(explorer.caveats))
-    is_poor = correction.pool.doubt > TUNING.poor_doubt or explorer.skipped_probes
-    if explorer.traced_in_many_inputs:
-        high = min(TUNING.partly_learned * high, 1.0)
+    is_poor = correction.pool.doubt > TUNING.poor_doubt
+    if explorer.has_vague_mode:
+        high = min(2 * high, 1.0)  # such estimates were half the truth
         explorer.faults.diagnostics.append(messages.PARTLY_LEARNED)
     return replace(
         estimate,

@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import Observations
 from localsus_cli.methods.contract import Gate
-from localsus_cli.methods.local.pool import Pool
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.methods.local.selection import first_design, refinement
 from localsus_cli.methods.local.study import sort_out
 from localsus_cli.studies.design.descent import Trial

@@ -9,10 +9,11 @@ from scipy import special
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.diagnostics import Diagnostic
 from localsus_cli.methods.contract import Runs
-from localsus_cli.methods.local.pool import Pool
-from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.methods.estimator.pool import Pool
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.branches import widening_for
+
+PRIOR_MISSES = 3.0  # the forecast stands until the checks hold more evidence than this
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ def check_weights(pool: Pool, rows: Indices) -> Array:
     return pool.weights[rows] / pool.check_shares[rows] / len(rows)
 
 
+def forecast_factor(misses: Array, spreads: Array) -> float:
+    """The variance that came, over that which the surrogate foresaw."""
+    return float((misses @ misses + PRIOR_MISSES) / (spreads @ spreads + PRIOR_MISSES))
+
+
 def correct(pool: Pool, rows: Indices, runs: Runs, errors: Array) -> Correction:
     """P_F = Σ w p + the mean over the checks of w (1{g ≤ 0} − p) / q, unbiased for any surrogate.
 
@@ -63,9 +69,7 @@ def correct(pool: Pool, rows: Indices, runs: Runs, errors: Array) -> Correction:
     # Checks that happen to find no mistake don't prove that there is none. So the surrogate's own
     # forecast is a floor, scaled by how it compares with the misses seen.
     expected = (widening * pool.doubt * pool.probability) ** 2 / len(rows)
-    expected *= (float(misses @ misses) + TUNING.prior_misses) / (
-        float((pool.doubts[rows] ** 2).sum()) + TUNING.prior_misses
-    )
+    expected *= forecast_factor(misses, pool.doubts[rows])
     # Mistakes where the surrogate is sure are seldom checked, so they act as a bias.
     widened = pool.survival * special.ndtr(-pool.mean / (pool.deviation * widening))
     expected += float(pool.weights @ (widened - pool.failure_chances)) ** 2 / len(rows)

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from localsus_cli.arrays import Array, Indices
-from localsus_cli.methods.local.pool import Pool
-from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.methods.estimator.correction import forecast_factor
+from localsus_cli.methods.estimator.pool import Pool, defended
 from localsus_cli.sampling.importance import normalised
 
 
@@ -35,12 +35,8 @@ class EventPool(Pool):
         depths = np.empty_like(self.weights)
         depths[order] = np.cumsum(self.weights[order])
         near_boundary = normalised(self.weights / (depths + 1) ** 2 * ~is_smooth)
-        regardless = normalised(2 * near_boundary + normalised(self.weights * self.expected * is_smooth))
-        doubtful = normalised(self.weights * self.spreads)
-        share = np.clip(
-            1 - 1 / (TUNING.few_points * doubtful @ doubtful + 1e-300), TUNING.defensive_share, 0.6
-        )
-        return normalised((1 - share) * doubtful + share * regardless)
+        regardless = 2 * near_boundary + normalised(self.weights * self.expected * is_smooth)
+        return defended(self.weights * self.spreads, regardless)
 
     @cached_property
     def forecast(self) -> Array:
@@ -79,8 +75,7 @@ def shifts_from(pool: EventPool, rows: Indices, truths: Array, widening: float) 
     terms = pool.slopes[rows] * (misses / pool.check_shares[rows] / count)[:, None]
     shifts = terms.sum(axis=0)
     is_sign = np.isfinite(pool.mean[rows])
-    came, foreseen = (float(each[is_sign] @ each[is_sign]) for each in (misses, pool.spreads[rows]))
-    scale = widening**2 * (came + TUNING.prior_misses) / (foreseen + TUNING.prior_misses)
+    scale = widening**2 * forecast_factor(misses[is_sign], pool.spreads[rows][is_sign])
     return Shifts(
         shifts, terms.T @ terms - np.outer(shifts, shifts) / max(count, 2), scale * pool.forecast / count
     )

@@ -1,0 +1,132 @@
+"""Stage 2: look where the surrogate is sure of safety, and learn each failure mode that turns up."""
+
+import numpy as np
+
+from localsus_cli.arrays import Array
+from localsus_cli.methods.contract import Runs
+from localsus_cli.methods.local import messages, probes
+from localsus_cli.methods.local.explorer import Explorer
+from localsus_cli.methods.local.hollows import hollows
+from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.sampling.chains import propose
+from localsus_cli.surrogates.predictor import Predictor
+from localsus_cli.surrogates.system_learner import SURE
+
+
+def scout(explorer: Explorer) -> None:
+    """Probe, and again after each new mode."""
+    for round_ in range(TUNING.probing_rounds if explorer.plan.probes else 0):
+        points, unaware = _choose(explorer, is_first=round_ == 0), explorer.study.learner.surrogate
+        explorer.probed = True
+        is_new_mode = len(points) > 0 and follow(explorer, explorer.study.probe(points).surprises, unaware)
+        if not (is_new_mode or _visit_hollows(explorer)):
+            return
+    explorer.caveats += [messages.LATE_MODE] * explorer.probed
+
+
+def _choose(explorer: Explorer, is_first: bool) -> Array:
+    study, plan, generator = explorer.study, explorer.plan, explorer.generator
+    points = study.learner.probes(generator, plan.probes, probes.reach_for(explorer.probability))
+    if points is None and is_first and not study.taken_over:
+        points = probes.fresh_probes(generator, explorer.pool, study.learner, plan.probes)
+    elif points is None:
+        credit = study.most_credit if is_first else 1.0
+        points = probes.owed_probes(generator, explorer.pool, study, plan.probes, credit)
+    if (affordable := explorer.calls_left // 2) < min(len(points), plan.fewest_probes):
+        explorer.caveats.append(messages.UNPROBED)
+    return points[:affordable]
+
+
+def _visit_hollows(explorer: Explorer) -> bool:
+    """In few inputs, follow them down while they are deeper than foreseen. Tells whether one failed."""
+    study, generator, batch = explorer.study, explorer.generator, explorer.plan.settings.batch_size
+    for round_ in range(0 if study.has_far_probes else TUNING.generations):
+        count, pool = min(max(2, batch), explorer.calls_left // 4), explorer.pool
+        if pool is None or not len(points := hollows(generator, pool, study.learner, count)):
+            break
+        if (idle := min(batch, count) - len(points)) > 0:
+            points = np.concatenate([points, probes.fresh_probes(generator, pool, study.learner, idle)])
+        unaware, findings = study.learner.surrogate, study.probe(points)
+        if follow(explorer, findings.surprises, unaware):
+            return True
+        if round_ > 0 and findings.deepest_miss < SURE / 2:
+            break
+    return False
+
+
+def scout_early(explorer: Explorer) -> Runs:
+    """For a rough answer in many inputs, safe probes serve as design too. Returns those that failed.
+
+    They wait until the surrogate is sure of something, or a mode of their own could not come as a surprise.
+    """
+    study, plan = explorer.study, explorer.plan
+    if not plan.teaching_probes or study.taken_over:
+        return study.own.take(slice(0))
+    # The estimate is still wild. Where it ends beyond these probes' reach, more are owed.
+    target = plan.settings.verdict_pf or 1.0
+    rarest = float(np.clip(explorer.probability, target / 100, target / 10))
+    points = probes.beyond_planes(explorer.generator, None, study.learner, plan.probes, rarest)
+    runs = study.gate.run(points, "probes")
+    explorer.design(plan.size + TUNING.spare_runs - int((runs.values > 0).sum()))
+    study.learn_from_probes(runs.take(runs.values > 0))
+    explorer.look("descend")
+    return runs.take(runs.values <= 0)
+
+
+def follow(explorer: Explorer, surprises: Array, unaware: Predictor | None = None) -> bool:
+    """Learn from failures that came as a surprise, then descend. Tells whether they were a new mode."""
+    before = explorer.probability
+    ends, is_foreseen = trace(explorer, surprises, unaware)
+    explorer.look("probe")
+    if has_branch := explorer.study.learner.runs_of_branch(surprises) > 0:
+        explorer.refine(explorer.plan.first_refinement)  # it has been tested only far out
+    explorer.descend()
+    is_unchanged = abs(explorer.probability - before) < TUNING.unchanged * before
+    if unaware and len(ends) and not has_branch and explorer.plan.size >= TUNING.vague_from_size:
+        # On a flank of a known mode, g was foreseen to fall at least halfway.
+        at_medians = unaware.mean(np.zeros_like(ends[:1]))[0]
+        explorer.has_vague_mode |= bool(np.median(unaware.mean(ends)) > at_medians / 2)
+    return len(surprises) > 0 and not (is_foreseen and is_unchanged)
+
+
+def follow_late(explorer: Explorer) -> None:
+    """As the scouting would have, had these probes not been overtaken."""
+    while len(surprises := explorer.study.late_surprises):
+        explorer.study.late_surprises = surprises[:0]
+        if follow(explorer, surprises):
+            scout(explorer)
+
+
+def trace(explorer: Explorer, failures: Array, unaware: Predictor | None = None) -> tuple[Array, bool]:
+    """Walk from failures to where their mode is likely, by Markov moves, until the surrogate foresees them.
+
+    From a few far points it would learn a pocket of failure, and be sure that there is no more. Gives the
+    last failures that it knew nothing of while still `unaware`, and whether the surprises have ended.
+    """
+    study, plan, generator = explorer.study, explorer.plan, explorer.generator
+    most, is_calm = TUNING.branch_designs * plan.first_design, False
+    for generation in range(TUNING.generations + 2 * most // plan.offspring):
+        own, count = study.learner.runs_of_branch(failures), min(plan.offspring, explorer.calls_left // 3)
+        if not (len(failures) and count) or (own >= most if own else generation >= TUNING.generations):
+            break
+        # A branch shows its value only where it governs, so of three moves the lowest is run.
+        parents = failures[generator.permutation(count * (3 if own else 1)) % len(failures)]
+        points = propose(generator, parents, TUNING.step_size)
+        if own:
+            points = points[np.argsort(study.learner.trained().mean(points))[:count]]
+        findings = study.probe(points, in_haste=False)
+        failures, is_calm = findings.failures, not len(findings.surprises)
+        if unaware and len(failures):
+            failures = failures[unaware.mean(failures) > 0]
+        if is_calm and findings.mistaken_share <= TUNING.mistakes and _has_arrived(explorer, failures, count):
+            break
+    return failures, is_calm
+
+
+def _has_arrived(explorer: Explorer, failures: Array, count: int) -> bool:
+    """Whether refinement can take over. It would seldom land in a mode that is still far out, or vague."""
+    if not (own := explorer.study.learner.runs_of_branch(failures)):
+        return not explorer.study.has_far_probes or len(failures) <= TUNING.deep_share * count
+    if own >= explorer.plan.first_design:
+        explorer.look("probe")
+    return own >= explorer.plan.first_design and explorer.doubt <= TUNING.fair_doubt
