@@ -20,7 +20,7 @@ LOCAL, SURROGATES = "localsus_cli.methods.local", "localsus_cli.surrogates"
 TUNING = f"{LOCAL}.tuning.TUNING"
 ALL_RULES = "all rules"
 NUMBERS, MOST_INPUTS = range(40, 90), 20  # more inputs would take hours
-SEEDS = {"generated": 1, "islands": 20, "cliff-3": 8, "cliff-12": 6, "band-5": 2}
+SEEDS = {"generated": 1, "islands": 20, "band-5": 4, "hidden-10": 10, "levelling-off-40": 2}
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Rule:
 RULES = {
     "a round at the boundary, however sure the surrogate": Rule({f"{LOCAL}.plan.Plan.first_refinement": 0}),
     "a learned stretch to start projections": Rule(
-        {f"{SURROGATES}.choice.learned_stretch": lambda points, _: np.eye(points.shape[1])}
+        {f"{SURROGATES}.choice.learned_stretch": lambda points, _: np.eye(points.shape[1])},
+        ("generated", "levelling-off-40"),
     ),
     "a mixture after the levels": Rule({f"{LOCAL}.sampler.Sampler._active_directions": lambda *_: None}),
     "centres from walks on the surrogate": Rule(
@@ -40,14 +41,14 @@ RULES = {
     ),
     "levels alone in a thin band": Rule({f"{TUNING}.thin_step_size": 0.0}, ("band-5",)),
     "probes opposite known modes": Rule({f"{TUNING}.mirrors": 0}),
-    "probes clear of known modes": Rule({f"{TUNING}.clearance": 0.0}),
-    "probes between failures and safe runs": Rule({f"{TUNING}.bisections": 0}, ("generated", "cliff-3")),
     "probes in hollows": Rule({f"{TUNING}.steeper": 0.0}, ("generated", "islands")),
     "probes again after a new mode": Rule({f"{TUNING}.probing_rounds": 1}),
-    "only a clear miss is a surprise": Rule({f"{TUNING}.well_safe": 0.0}),
-    "a walk from each surprise": Rule({f"{LOCAL}.scouting.trace": lambda _, failures, __: (failures, True)}),
-    "walking on while most moves fail": Rule({f"{TUNING}.deep_share": 1.0}, ("generated", "cliff-12")),
-    "a branch for a hidden mode": Rule({f"{SURROGATES}.learner.MOST_BRANCHES": 1}),
+    "a walk from each surprise": Rule(
+        {f"{LOCAL}.scouting.trace": lambda _, failures, __: (failures, True)}, ("generated", "hidden-10")
+    ),
+    "a branch for a hidden mode": Rule(
+        {f"{SURROGATES}.learner.MOST_BRANCHES": 1}, ("generated", "hidden-10")
+    ),
 }
 
 

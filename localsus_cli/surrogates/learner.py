@@ -231,8 +231,7 @@ class Learner:
         new = Branch(KernelChoice(kept.choice.physical))
         for branch, rows in ((whole, own), (kept, own & ~apart), (new, apart)):
             branch.update(self.points, values, rows, side, refit=True)
-        # From so few runs, the new branch can't yet be judged on the places where it is hidden.
-        if kept.evidence + new.choice.merit > whole.evidence + SPLIT_EVIDENCE:
+        if kept.evidence + new.evidence > whole.evidence + SPLIT_EVIDENCE:
             self._branches[suspicion.index] = kept
             self._owners[apart] = len(self._branches)
             self._branches.append(new)

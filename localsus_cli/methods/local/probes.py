@@ -12,7 +12,6 @@ from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.sampling.importance import systematic_draws
 from localsus_cli.surrogates.predictor import Predictor, Trainer
-from localsus_cli.surrogates.system_learner import SURE
 
 RAREST_PROBED = 1e-12
 
@@ -27,7 +26,7 @@ def fresh_probes(
     generator: np.random.Generator, pool: Pool | None, learner: Trainer[Predictor], count: int
 ) -> Array:
     """`count` points where the surrogate, if any, says safe."""
-    chosen = np.concatenate([mirrors(generator, pool, learner), bisections(learner)[: count // 4]])[:count]
+    chosen = mirrors(generator, pool, learner)[:count]
     known = np.concatenate([learner.points[learner.values > 0], chosen])
     rest = beyond_planes(generator, pool, learner, count - len(chosen), pool.rarest if pool else 0.0, known)
     return np.concatenate([chosen, rest])
@@ -67,11 +66,6 @@ def beyond_planes(
     # The more inputs, the less a random direction has of any given one, so probes go further out:
     # far enough that about one in fifteen passes a plane at `reach`.
     outer = candidates(random_directions(generator, many, size) * (reach * math.sqrt(0.7 + 0.42 * size)))
-    if size >= TUNING.far_probes_from_dimension and learner.surrogate:
-        # So far out, a failure on the flank of a known mode would pass for a new one.
-        centre = learner.surrogate.mean(completed(generator, np.zeros((1, size)), pool, learner))
-        is_clear = learner.surrogate.mean(outer) > TUNING.clearance * centre
-        outer = outer[is_clear] if is_clear.sum() >= 4 * count else outer
     directions = np.concatenate([*unit_axes(size), random_directions(generator, TUNING.candidates, size)])
     directions = directions[is_open(generator, reach * directions, pool, learner)]
     passes = outer[:, sources] @ directions.T >= reach
@@ -136,23 +130,6 @@ def completed(
 def safe_among(points: Array, probability: float, learner: Trainer[Predictor]) -> Array:
     points = points.clip(-reach_for(probability) - 1, reach_for(probability) + 1)
     return points[learner.surrogate.mean(points) > 0] if learner.surrogate else points
-
-
-def bisections(learner: Trainer[Predictor]) -> Array:
-    """Midpoints between failures and their nearest safe points, the likeliest to hide a jump first.
-
-    The surrogate bridges a jump smoothly, and is then sure of a boundary that could be anywhere between.
-    """
-    failed = learner.values <= 0
-    if learner.surrogate is None or failed.all() or not failed.any():
-        return learner.points[:0]
-    failing, safe = learner.points[failed], learner.points[~failed]
-    midpoints = (failing + safe[cdist(failing, safe).argmin(axis=1)]) / 2
-    mean, deviation = learner.surrogate.predict(midpoints)
-    sure = mean > SURE * deviation
-    # Among many inputs most of a point's length is noise, so its density counts for less.
-    log_densities = -(midpoints[sure] ** 2).sum(axis=1) / max(2.0, midpoints.shape[1] / 2)
-    return midpoints[sure][np.argsort(-np.log(mean[sure]) - log_densities)[: TUNING.bisections]]
 
 
 def farthest_first(candidates: Array, known: Array, count: int) -> list[int]:

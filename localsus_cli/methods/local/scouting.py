@@ -118,15 +118,15 @@ def trace(explorer: Explorer, failures: Array, unaware: Predictor | None = None)
         failures, is_calm = findings.failures, not len(findings.surprises)
         if unaware and len(failures):
             failures = failures[unaware.mean(failures) > 0]
-        if is_calm and findings.mistaken_share <= TUNING.mistakes and _has_arrived(explorer, failures, count):
+        if is_calm and findings.mistaken_share <= TUNING.mistakes and _has_arrived(explorer, failures):
             break
     return failures, is_calm
 
 
-def _has_arrived(explorer: Explorer, failures: Array, count: int) -> bool:
-    """Whether refinement can take over. It would seldom land in a mode that is still far out, or vague."""
+def _has_arrived(explorer: Explorer, failures: Array) -> bool:
+    """Whether refinement can take over. It would seldom land in a branch that is still vague."""
     if not (own := explorer.study.learner.runs_of_branch(failures)):
-        return not explorer.study.has_far_probes or len(failures) <= TUNING.deep_share * count
+        return True
     if own >= explorer.plan.first_design:
         explorer.look("probe")
     return own >= explorer.plan.first_design and explorer.doubt <= TUNING.fair_doubt

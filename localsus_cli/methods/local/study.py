@@ -257,7 +257,7 @@ class Study:
         if self.learner.surrogate is None:
             return (values <= 0) & (not self.saw_failure)
         mean, deviation = self.learner.surrogate.predict(points)
-        return (values <= 0) & (mean > np.maximum(SURE * deviation, TUNING.well_safe))
+        return (values <= 0) & (mean > SURE * deviation)
 
     def probe(self, points: Array, in_haste: bool = True) -> Findings:
         """Evaluate points that the surrogate didn't ask for."""

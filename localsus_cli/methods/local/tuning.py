@@ -31,17 +31,13 @@ class Tuning:
     missable_share: float = 0.05  # of P_F: probes reach out to where a mode could still hold this much
     candidates: int = 1200  # for probes, and planes for them to pass; the choice costs their square
     mirrors: int = 2  # the far side of a known mode is where a second one most often hides
-    bisections: int = 5  # a surrogate bridges a jump smoothly, and is then sure of its place
-    clearance: float = 0.35  # of g at the medians; a probe with less lies on the flank of a known mode
     steeper: float = 2.0  # a hollow may be, than the steep parts of a surrogate, which rounds it off
     teaching_from_size: int = 30  # from here on the first design is dear enough for probes to share it
     spare_runs: int = 14  # beyond one per input, so that a fit can tell a plane when it sees one
 
     # Following a surprise
-    well_safe: float = 0.2  # in warped g, whose spread over the design is one; a miss by less is no new mode
     step_size: float = 0.55  # of a walk; round a mode's likely point, about three in ten such moves fail
     generations: int = 7  # they shrink a probe's distance to under a third
-    deep_share: float = 0.45  # while more moves fail, the walk is far beyond the likely point
     mistakes: float = 0.15  # of a generation; with more, the surrogate may be wrongly sure of a pocket
     branch_designs: int = 4  # first designs' worth of runs in a hidden mode, by which its directions show
     vague_from_size: int = 10  # from here on, a mode without a slope of its own was learned only in part
