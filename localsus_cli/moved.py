@@ -147,6 +147,8 @@ MOVED = {
     "studies.sweep": "parametric.sweeping",
     "studies.variation": "parametric.series parametric.variation parametric.varying",
     "surrogates.choice": "surrogates.projection",
+    "surrogates.directions.pls": "surrogates.pls",
+    "surrogates.directions.subspace": "surrogates.subspace",
     "surrogates.fitting": "surrogates.gradients",
     "surrogates.warp": "surrogates.warping",
     "methods.published.quadratic": "surrogates.quadratic",

@@ -10,6 +10,8 @@ from torch.nn.functional import normalize
 
 from localsus_cli.arrays import Array
 from localsus_cli.criteria.composition import PhysicalTrend
+from localsus_cli.surrogates.directions.pls import pls_rotation
+from localsus_cli.surrogates.directions.stretch import learned_stretch
 from localsus_cli.surrogates.hyperparameters import (
     PLANE_START,
     POWER_LAW_START,
@@ -17,9 +19,7 @@ from localsus_cli.surrogates.hyperparameters import (
     Hyperparameters,
     Posterior,
 )
-from localsus_cli.surrogates.pls import pls_rotation
 from localsus_cli.surrogates.process import WholeProcess, spread_rows
-from localsus_cli.surrogates.stretch import learned_stretch
 from localsus_cli.surrogates.warp import find_ceiling, find_pole, log_saturation, saturated
 
 LINEAR_COMPONENTS = 6

@@ -81,13 +81,23 @@ def test_twenty_samples_a_level_never_crash_and_always_warn():
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("cap", [1, 2, 7, 25, 45])
+@pytest.mark.parametrize("cap", [1, 2, 7, 25, 35])
 def test_a_tight_cap_holds_and_is_admitted(method, cap):
     problem = make_benchmark("four-branch")
     result, gate = estimate(method, problem, 2, max_calls=cap)
     assert gate.calls <= cap
     assert result.status != "ok"
     assert any("max_calls" in warning for warning in result.warnings)
+    assert result.ci95[1] > problem.reference
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cap_that_may_just_do_is_met_or_admitted(method):
+    problem = make_benchmark("four-branch")
+    result, gate = estimate(method, problem, 2, max_calls=45)
+    assert gate.calls <= 45
+    assert any("max_calls" in warning for warning in result.warnings) == (result.status != "ok")
+    assert result.status != "ok" or (result.cov <= 0.1 and result.ci95[0] < problem.reference)
     assert result.ci95[1] > problem.reference
 
 

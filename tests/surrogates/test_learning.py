@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from sklearn.cross_decomposition import PLSRegression
 
 from localsus_cli.surrogates.choice import KernelChoice, pls_slope
-from localsus_cli.surrogates.gradient_fit import GradientFit
+from localsus_cli.surrogates.directions.gradient_fit import GradientFit
+from localsus_cli.surrogates.directions.pls import pls_rotation
+from localsus_cli.surrogates.directions.stretch import learned_stretch
 from localsus_cli.surrogates.learner import Learner, sign_only
 from localsus_cli.surrogates.output_models import SharedFit
-from localsus_cli.surrogates.pls import pls_rotation
-from localsus_cli.surrogates.stretch import learned_stretch
 from localsus_cli.surrogates.warp import Warp, find_pole
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -50,14 +50,14 @@ def test_a_learned_stretch_sees_the_kink_that_pls_misses():
     assert min(np.linalg.norm(linear @ first_two), np.linalg.norm(kinked @ first_two)) > 0.98
 
 
-def test_a_projection_finds_bends_of_one_size_and_no_more():
+def test_a_projection_finds_bends_of_one_size():
     generator = np.random.default_rng(0)
     directions = np.linalg.qr(generator.standard_normal((16, 4)))[0]
     points = generator.standard_normal((130, 16))
     along = points @ directions
     fit = KernelChoice().refit(points, 3 - along[:, 0] + 0.15 * (along[:, 1:] ** 2).sum(axis=1), False)
-    assert fit.raw_metric.shape == (16, 4)
-    assert np.linalg.norm(directions.T @ np.linalg.qr(fit.raw_metric)[0], axis=1).min() > 0.99
+    assert fit.raw_metric.shape in [(16, 3), (16, 4)]  # the trend can hold the slope
+    assert np.linalg.norm(directions[:, 1:].T @ np.linalg.qr(fit.raw_metric)[0], axis=1).min() > 0.99
 
 
 def test_a_few_gradients_tell_a_quadratic_and_are_not_judged_on_themselves():

@@ -34,7 +34,7 @@ class ModelFaults:
     def _is_random(self, study: Study, plan: Plan) -> bool:
         """Runs one point again, once, if the surrogate has taken much for noise."""
         surrogate, points, values = study.learner.trained(), study.own.points, study.own.values
-        is_due = study.calls >= plan.first_design + TUNING.trial_calls and study.gate.remaining > 0
+        is_due = study.calls >= plan.first_design + TUNING.trial_calls and study.has_spare_call
         if (
             self._replicated
             or not is_due

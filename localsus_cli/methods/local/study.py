@@ -12,9 +12,9 @@ from localsus_cli.errors import ModelError, RunCrashed
 from localsus_cli.methods.contract import Gate, Runs
 from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
+from localsus_cli.surrogates.directions.subspace import Fitted, Subspace, Symmetry, gradient_view
 from localsus_cli.surrogates.dynamics.trainer import StepTrainer
 from localsus_cli.surrogates.predictor import Predictor, Trainer
-from localsus_cli.surrogates.subspace import Fitted, Subspace, Symmetry, gradient_view
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
 
@@ -107,6 +107,11 @@ class Study:
         return bool((self.learner.runs.values <= 0).any())
 
     @property
+    def has_spare_call(self) -> bool:
+        """Beyond those that a correction needs."""
+        return self.gate.remaining > TUNING.fewest_checks
+
+    @property
     def has_far_probes(self) -> bool:
         return len(self.learner.composition.space.sources) >= TUNING.far_probes_from_dimension
 
@@ -145,7 +150,7 @@ class Study:
             or not len(runs)
         ):
             return False
-        if self._whole.dynamics or not symmetry.is_suggested_by(runs) or self.gate.remaining < 1:
+        if self._whole.dynamics or not symmetry.is_suggested_by(runs) or not self.has_spare_call:
             return False
         run, places = runs.take(np.argsort(np.abs(runs.values))[:1]), space.sources[symmetry.columns]
         point = run.points.copy()

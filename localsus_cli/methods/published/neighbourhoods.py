@@ -9,8 +9,8 @@ from torch import Tensor
 
 from localsus_cli.methods.published.quadratic import coefficient_count
 from localsus_cli.methods.published.settings import PublishedSettings
+from localsus_cli.surrogates.directions.pls import pls_rotation
 from localsus_cli.surrogates.kriging import nearest_neighbours, squared_distances
-from localsus_cli.surrogates.pls import pls_rotation
 
 GLOBAL_COMPONENTS = 20  # the stopping rule never fires where g isn't linear
 FOLDS = 5

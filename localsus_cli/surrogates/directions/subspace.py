@@ -10,7 +10,7 @@ import numpy as np
 
 from localsus_cli.arrays import Array, Indices
 from localsus_cli.criteria.composition import Composition, Observations, PhysicalTrend, Space
-from localsus_cli.surrogates.gradient_fit import GradientFit
+from localsus_cli.surrogates.directions.gradient_fit import GradientFit
 
 TIGHT = 0.02  # of a gradient's length may lie outside; a surrogate takes that for noise
 LOOSE = 0.3  # will do for a start in so many inputs that a whole first design is far dearer
