@@ -1,5 +1,7 @@
 """The tables of the accuracy benchmark. Each shows the problems that have runs."""
 
+from statistics import mode
+
 import numpy as np
 
 from benchmarks.accuracy_scores import STYLES, Score, Scores
@@ -7,7 +9,7 @@ from benchmarks.pages import cost, markdown_table
 from benchmarks.problems import Problem
 
 SURROGATE_PEERS = {"pystra": "Pystra", "openturns-active": "OpenTURNS, active", "egra": "EGRA"}
-USUAL_RUNS = 20
+PEER_RUNS = 20  # of those that are quick
 
 
 def tables(problems: list[Problem], scores: Scores) -> dict[str, str]:
@@ -29,22 +31,24 @@ def problem_table(problems: list[Problem], scores: Scores, peers: dict[str, str]
     def cell(peer: Score | None, own: Score) -> str:
         if peer is None:
             return ""
-        text = f"{peer}, lowest {peer.lowest:.2g}" if peer.lowest < 0.5 and peer.runs < USUAL_RUNS else peer
+        text = f"{peer}, lowest {peer.lowest:.2g}" if peer.lowest < 0.5 and peer.runs < PEER_RUNS else peer
         return f"**{text}**" if peer.calls < own.calls and peer.error < own.error else str(text)
 
     peers = {"openturns": "OpenTURNS, subset"} | peers
     dimensions = {problem.name: problem.dimension for problem in problems}
+    ours = answers_of("local", problems, scores)
+    usual = mode([own.runs for own in ours.values()] or [0])
     lines = [
         [
-            f"`{name}`" + f" ({own.runs} runs)" * (own.runs != USUAL_RUNS),
+            f"`{name}`" + f" ({own.runs} runs)" * (own.runs != usual),
             dimensions[name],
             own,
             f"{own.coverage:.0%}",
             *(cell(scores.get((name, tool)), own) for tool in peers),
         ]
-        for name, own in answers_of("local", problems, scores).items()
+        for name, own in ours.items()
     ]
-    return markdown_table(["Problem", "Inputs", "`local`", "Coverage", *peers.values()], lines)
+    return markdown_table(["Problem", "Inputs", f"`local`, {usual} runs", "Coverage", *peers.values()], lines)
 
 
 def unprobed_table(problems: list[Problem], scores: Scores) -> str:
