@@ -12,6 +12,7 @@ from scipy import special, stats
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.surrogates.choice import KernelChoice
+from localsus_cli.surrogates.hyperparameters import Hyperparameters
 from localsus_cli.surrogates.process import Bounds, Surrogate
 
 REFIT_GROWTH = 1.25
@@ -44,7 +45,12 @@ class Branch:
 
     def update(self, points: Array, values: Array, own: Mask, side: int, refit: bool = False) -> bool:
         """Tells whether it was fitted anew."""
-        size = int(own.sum())
+        size, bounds = int(own.sum()), Bounds(points[~own], values[~own], side)
+
+        def beyond_others(fit: Hyperparameters) -> float:
+            """Runs deep in a mode can be fitted well by a shape that fails everywhere else too."""
+            return 0.0 if own.all() else Surrogate(fit, points[own], values[own], 1.0, bounds).log_chance_of_bounds
+
         # A plane shows suddenly, at just over a run per input, and a hidden branch's runs are dear.
         is_young = not own.all() and size < 2 * points.shape[1]
         if (
@@ -52,12 +58,11 @@ class Branch:
             or is_refit_due(size, self.fitted_size, self.surprised)
             or (is_young and size > self.fitted_size)
         ):
-            hyperparameters = self.choice.refit(points[own], values[own], self.surprised)
+            hyperparameters = self.choice.refit(points[own], values[own], self.surprised, beyond_others)
             self.fitted_size, self.surprised = size, False
         else:
             hyperparameters = self.surrogate.hyperparameters
         widening = widening_for(self.unwidened_errors[-max(12, size // 5) :])
-        bounds = Bounds(points[~own], values[~own], side)
         self.surrogate = Surrogate(hyperparameters, points[own], values[own], widening, bounds)
         return refit
 

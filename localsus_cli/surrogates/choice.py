@@ -1,6 +1,7 @@
 """Fits the kernel with a length scale per input and with a projection, and chooses between them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -136,7 +137,13 @@ class KernelChoice:
         self.merit = -math.inf  # of the latest fit, as if it had seen every point
         self.unit = 0.0  # a typical size of g, from the first fit: later designs crowd round g = 0
 
-    def refit(self, points: Array, values: Array, surprised: bool) -> Hyperparameters:
+    def refit(
+        self,
+        points: Array,
+        values: Array,
+        surprised: bool,
+        other_evidence: Callable[[Hyperparameters], float] = lambda _: 0.0,
+    ) -> Hyperparameters:
         count, dimension = points.shape
         self.unit = self.unit or float(np.median(np.abs(values)) or np.abs(values).mean())
         # Directions show only at several points per input, so more inputs need a larger fit.
@@ -161,14 +168,15 @@ class KernelChoice:
         if dimension < count < 2 * dimension:
             starts.append((PLANE_START, np.zeros(dimension)))
         self.axes = max(map(data.climb, starts), key=data.merit)
-        best, reciprocal = self.axes, data.as_reciprocal()
+        fits = [self.axes, *filter(None, [data.as_reciprocal()])]
         if logarithmic := data.round_pole():
-            fit = logarithmic.climb((POWER_LAW_START, np.zeros(dimension)))
-            best, data = (fit, logarithmic) if data.merit(fit) > data.merit(best) else (best, data)
-        best = max(filter(None, [best, reciprocal]), key=data.merit)
+            fits.append(logarithmic.climb((POWER_LAW_START, np.zeros(dimension))))
+            data = logarithmic if data.merit(fits[-1]) > data.merit(self.axes) else data
+        best = max(fits, key=data.merit)
         if projects and (self.projection or data.left_out_error(best) >= GOOD_ENOUGH):
             self.projection = self.pursue(data, best)
-            best = max(best, self.projection, key=data.merit)
+            fits.append(self.projection)
+        best = max(fits, key=lambda fit: data.merit(fit) + other_evidence(fit)) if fits[1:] else best
         self.merit = data.merit(best) * count / len(seen)
         return best
 
