@@ -49,7 +49,11 @@ class Branch:
 
         def beyond_others(fit: Hyperparameters) -> float:
             """Runs deep in a mode can be fitted well by a shape that fails everywhere else too."""
-            return 0.0 if own.all() else Surrogate(fit, points[own], values[own], 1.0, bounds).log_chance_of_bounds
+            return (
+                0.0
+                if own.all()
+                else Surrogate(fit, points[own], values[own], 1.0, bounds).log_chance_of_bounds
+            )
 
         # A plane shows suddenly, at just over a run per input, and a hidden branch's runs are dear.
         is_young = not own.all() and size < 2 * points.shape[1]

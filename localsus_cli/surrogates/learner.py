@@ -19,6 +19,7 @@ FEWEST_OF_BRANCH = 4  # runs, without which it can't be fitted
 MOST_BRANCHES = 4
 SPLIT_ROUNDS = 3  # after a surprise, in which the runs that share it must turn up
 SPLIT_EVIDENCE = 5.0  # in log posterior
+REFUTED = 10.0  # in log posterior, for each of a branch's runs; true ones lose under 2
 STAND_IN_GAP = 100.0  # values this many times beyond all others mark diverged runs
 
 
@@ -122,6 +123,7 @@ class Learner:
         self._branches = [Branch(KernelChoice(physical))]
         self._owners: Indices = np.empty(0, dtype=np.intp)  # the branch of each run
         self._side = 1
+        self._was_misled = False  # into a split
         self._suspicion: Suspicion | None = None
 
     def trained(self) -> Surrogate | Envelope:
@@ -190,6 +192,7 @@ class Learner:
             for _ in range(3):
                 if not self._reassign(training):
                     break
+            self._undo_split(training)
         surrogates = [branch.surrogate for branch in self._branches]
         self.surrogate = Envelope(surrogates, self._side, self.is_g) if surrogates[1:] else surrogates[0]
 
@@ -231,11 +234,23 @@ class Learner:
         new = Branch(KernelChoice(kept.choice.physical))
         for branch, rows in ((whole, own), (kept, own & ~apart), (new, apart)):
             branch.update(self.points, values, rows, side, refit=True)
-        if kept.evidence + new.evidence > whole.evidence + SPLIT_EVIDENCE:
+        # From so few runs, the new branch can't yet be judged on the places where it is hidden.
+        evidence = new.evidence if self._was_misled else new.choice.merit
+        if kept.evidence + evidence > whole.evidence + SPLIT_EVIDENCE:
             self._branches[suspicion.index] = kept
             self._owners[apart] = len(self._branches)
             self._branches.append(new)
             self._side, self._suspicion = side, None
+
+    def _undo_split(self, values: Array) -> None:
+        """A jump passes for a steep branch at first, but its values never rise to those round it."""
+        last, size = len(self._branches) - 1, self._branches[-1].fitted_size
+        is_grown = size >= 3 * (self.points.shape[1] + 3)
+        if is_grown and self._branches[-1].surrogate.log_chance_of_bounds < -REFUTED * size:
+            self._branches.pop()
+            self._owners[self._owners == last] = 0
+            self._was_misled, self._suspicion = True, None
+            self._condition(values, refit=True)
 
     def _training_values(self) -> Array:
         """The values, with each that has only a sign replaced by the prediction there, given that sign.

@@ -242,15 +242,18 @@ class Surrogate:
             self._heed(points, bounds)
 
     def _heed(self, points: Array, bounds: Bounds) -> None:
-        side = bounds.side
+        side, covariance = bounds.side, self.covariance(bounds.points)
+        # With the deviations as they are told, or no bound could clear a doubt that misses have widened.
+        mean, deviation = self.predict(bounds.points)
+        scales = np.maximum(deviation / np.sqrt(np.maximum(covariance.diagonal(), 1e-24)), 1.0)
         rows, values, noises, self.log_chance_of_bounds = stand_ins_for(
-            side * self.mean(bounds.points), self.covariance(bounds.points), side * self.warp(bounds.values)
+            side * mean, covariance * np.outer(scales, scales), side * self.warp(bounds.values)
         )
         if len(rows):
             design = (
                 np.concatenate([points, bounds.points[rows]]),
                 np.append(self._targets, side * values),
-                noises,
+                noises / scales[rows] ** 2,
             )
             self.process = WholeProcess(self.hyperparameters.kernel, *map(torch.from_numpy, design))
 

@@ -1,8 +1,9 @@
 """Stage 2: look where the surrogate is sure of safety, and learn each failure mode that turns up."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from localsus_cli.arrays import Array
+from localsus_cli.arrays import Array, Indices
 from localsus_cli.methods.contract import Runs
 from localsus_cli.methods.local import messages, probes
 from localsus_cli.methods.local.explorer import Explorer
@@ -103,24 +104,43 @@ def trace(explorer: Explorer, failures: Array, unaware: Predictor | None = None)
     From a few far points it would learn a pocket of failure, and be sure that there is no more. Gives the
     last failures that it knew nothing of while still `unaware`, and whether the surprises have ended.
     """
-    study, plan, generator = explorer.study, explorer.plan, explorer.generator
+    study, plan, families = explorer.study, explorer.plan, np.arange(len(failures))
     most, is_calm = TUNING.branch_designs * plan.first_design, False
     for generation in range(TUNING.generations + 2 * most // plan.offspring):
         own, count = study.learner.runs_of_branch(failures), min(plan.offspring, explorer.calls_left // 3)
         if not (len(failures) and count) or (own >= most if own else generation >= TUNING.generations):
             break
-        # A branch shows its value only where it governs, so of three moves the lowest is run.
-        parents = failures[generator.permutation(count * (3 if own else 1)) % len(failures)]
-        points = propose(generator, parents, TUNING.step_size)
-        if own:
-            points = points[np.argsort(study.learner.trained().mean(points))[:count]]
+        points, lines = _moves(explorer, failures, families, count, tries=3 if own else 1)
         findings = study.probe(points, in_haste=False)
-        failures, is_calm = findings.failures, not len(findings.surprises)
-        if unaware and len(failures):
-            failures = failures[unaware.mean(failures) > 0]
+        lines, is_calm = lines[cdist(findings.failures, points).argmin(axis=1)], not len(findings.surprises)
+        stays = ~np.isin(families, lines)
+        failures, families = (
+            np.concatenate([findings.failures, failures[stays]]),
+            np.append(lines, families[stays]),
+        )
+        if unaware:
+            is_new = unaware.mean(failures) > 0
+            failures, families = failures[is_new], families[is_new]
         if is_calm and findings.mistaken_share <= TUNING.mistakes and _has_arrived(explorer, failures):
             break
     return failures, is_calm
+
+
+def _moves(
+    explorer: Explorer, failures: Array, families: Indices, count: int, tries: int
+) -> tuple[Array, Indices]:
+    """With their families. Each surprise's family gets its share, or the steepest mode would oust the rest."""
+    generator = explorer.generator
+    lines = np.resize(generator.permutation(np.unique(families)), count)
+    parents = np.argmax(
+        (families == lines[:, None]) * generator.random((tries, count, len(families))), axis=2
+    )
+    moves = propose(generator, failures[parents], TUNING.step_size)
+    # A branch shows its value only where it governs, so the lowest of its tries is run.
+    means = (
+        [explorer.study.learner.trained().mean(each) for each in moves] if tries > 1 else np.zeros((1, count))
+    )
+    return moves[np.argmin(means, axis=0), np.arange(count)], lines
 
 
 def _has_arrived(explorer: Explorer, failures: Array) -> bool:
