@@ -19,7 +19,7 @@ FEWEST_OF_BRANCH = 4  # runs, without which it can't be fitted
 MOST_BRANCHES = 4
 SPLIT_ROUNDS = 3  # after a surprise, in which the runs that share it must turn up
 SPLIT_EVIDENCE = 5.0  # in log posterior
-REFUTED = 10.0  # in log posterior, for each of a branch's runs; true ones lose under 2
+REFUTED = 10.0  # in log posterior, for each of a branch's runs; true ones soon lose far less
 STAND_IN_GAP = 100.0  # values this many times beyond all others mark diverged runs
 
 
@@ -123,6 +123,7 @@ class Learner:
         self._branches = [Branch(KernelChoice(physical))]
         self._owners: Indices = np.empty(0, dtype=np.intp)  # the branch of each run
         self._side = 1
+        self._size_at_split = 0  # of the design, at the latest
         self._was_misled = False  # into a split
         self._suspicion: Suspicion | None = None
 
@@ -240,13 +241,13 @@ class Learner:
             self._branches[suspicion.index] = kept
             self._owners[apart] = len(self._branches)
             self._branches.append(new)
-            self._side, self._suspicion = side, None
+            self._side, self._suspicion, self._size_at_split = side, None, len(values)
 
     def _undo_split(self, values: Array) -> None:
         """A jump passes for a steep branch at first, but its values never rise to those round it."""
         last, size = len(self._branches) - 1, self._branches[-1].fitted_size
-        is_grown = size >= 3 * (self.points.shape[1] + 3)
-        if is_grown and self._branches[-1].surrogate.log_chance_of_bounds < -REFUTED * size:
+        had_time = len(values) >= self._size_at_split + 3 * (self.points.shape[1] + 3)
+        if had_time and self._branches[-1].surrogate.log_chance_of_bounds < -REFUTED * size:
             self._branches.pop()
             self._owners[self._owners == last] = 0
             self._was_misled, self._suspicion = True, None

@@ -78,6 +78,14 @@ def test_a_steep_opposite_mode_gets_a_process_of_its_own():
     assert (result.warnings, gate.calls <= 200) == ([], True)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_the_steeper_of_two_hidden_modes_does_not_oust_the_other(seed):
+    def g(u):
+        return np.min((4 - u[:, :3]) * [1, 8, 40], axis=1)
+
+    assert_near(estimate("local", g, 6, seed)[0], 3 * tail(4))
+
+
 @pytest.mark.long
 def test_a_cliff_in_many_inputs_is_told_and_its_interval_holds():
     def g(u):

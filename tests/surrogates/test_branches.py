@@ -9,7 +9,7 @@ from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.study import Study
 from localsus_cli.surrogates.branches import Envelope
 from localsus_cli.surrogates.learner import Learner
-from localsus_cli.surrogates.process import SLACK, stand_ins_for
+from localsus_cli.surrogates.process import SLACK, Bounds, Surrogate, stand_ins_for
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
@@ -51,6 +51,30 @@ def test_levels_on_the_surrogate_reach_a_steep_branch():
 def test_a_smooth_bend_stays_one_process():
     surrogate = taught(lambda points: 3 - points @ KNOWN - 0.2 * (points @ HIDDEN) ** 2, is_g=True)
     assert not isinstance(surrogate, Envelope)
+
+
+def test_a_jump_that_passed_for_a_branch_is_taken_back():
+    def function(points):
+        return np.where(points @ HIDDEN > 3.3, -1 - 0.01 * points @ KNOWN, 3 - points @ KNOWN)
+
+    generator, learner, is_split = np.random.default_rng(0), Learner(8), []
+    for centre, count in ((0, 40), (5, 12), (5, 40)):
+        points = generator.standard_normal((count, 8)) + centre * HIDDEN
+        learner.add(points, function(points), typical=False)
+        is_split.append(isinstance(learner.trained(), Envelope))
+    assert is_split == [False, True, False]
+
+
+def test_bounds_clear_a_doubt_that_misses_have_widened():
+    generator, learner = np.random.default_rng(0), Learner(8)
+    deep, elsewhere = generator.standard_normal((12, 8)) + 5 * HIDDEN, generator.standard_normal((30, 8))
+    values = 3.5 - deep @ HIDDEN + 0.2 * (deep @ KNOWN) ** 2
+    learner.add(deep, values, typical=False)
+    bounds = Bounds(elsewhere, np.zeros(30), 1)
+    mean, deviation = Surrogate(learner.trained().hyperparameters, deep, values, 20.0, bounds).predict(
+        elsewhere
+    )
+    assert np.median(mean / deviation) > SLACK / 2
 
 
 @pytest.mark.parametrize("bound", [-1.0, 2.0, 6.0])

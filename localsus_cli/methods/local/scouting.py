@@ -129,7 +129,7 @@ def trace(explorer: Explorer, failures: Array, unaware: Predictor | None = None)
 def _moves(
     explorer: Explorer, failures: Array, families: Indices, count: int, tries: int
 ) -> tuple[Array, Indices]:
-    """With their families. Each surprise's family gets its share, or the steepest mode would oust the rest."""
+    """With their families. Each surprise's gets its share, or the steepest mode would oust the rest."""
     generator = explorer.generator
     lines = np.resize(generator.permutation(np.unique(families)), count)
     parents = np.argmax(
