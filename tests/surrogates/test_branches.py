@@ -55,7 +55,7 @@ def test_a_smooth_bend_stays_one_process():
 
 def test_a_jump_that_passed_for_a_branch_is_taken_back():
     def function(points):
-        return np.where(points @ HIDDEN > 3.3, -1 - 0.01 * points @ KNOWN, 3 - points @ KNOWN)
+        return np.where(points @ HIDDEN > 3.3, -1 - 0.3 * points @ KNOWN, 3 - points @ KNOWN)
 
     generator, learner, is_split = np.random.default_rng(0), Learner(8), []
     for centre, count in ((0, 40), (5, 12), (5, 40)):
