@@ -170,12 +170,13 @@ class Explorer:
             return not (tried and self.probability < probes.RAREST_PROBED)
         return self.study.learner.is_improving and not self.plan.is_settled(self.doubt, self.study.calls)
 
-    def descend(self) -> bool:
+    def descend(self, until: Callable[["Explorer"], bool] = lambda _: False) -> bool:
         """Stage 1: refine until a correction is the cheaper way on. Tells whether that took any call."""
         rounds = 0
         while (
             self.needs_refinement()
             and self._is_learnable()
+            and not until(self)
             and self.refine(self.plan.batch(self.study.calls))
         ):
             rounds += 1

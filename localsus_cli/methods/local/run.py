@@ -14,7 +14,7 @@ from localsus_cli.methods.local.explorer import Explorer
 from localsus_cli.methods.local.gradients import use_gradients
 from localsus_cli.methods.local.plan import FEWEST_SAMPLES, Plan
 from localsus_cli.methods.local.probes import RAREST_PROBED
-from localsus_cli.methods.local.scouting import follow, follow_late, scout, scout_early
+from localsus_cli.methods.local.scouting import follow, follow_late, is_slow, scout, scout_early, scout_midway
 from localsus_cli.methods.local.study import Study
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.methods.standard import ModelResponse, run_levels
@@ -57,7 +57,10 @@ def explore(explorer: Explorer) -> None:
         explorer.refine(explorer.plan.first_refinement)
     if explorer.doubt > TUNING.fair_doubt and study.seek_symmetry():
         explorer.look("descend")
-    explorer.descend()
+    explorer.descend(until=is_slow)
+    if is_slow(explorer):
+        withheld = scout_midway(explorer)
+        explorer.descend()
     study.take_as_probes(withheld)
     if len(surprises := study.unfollowed) or len(withheld):
         study.unfollowed = surprises[:0]

@@ -67,9 +67,28 @@ def scout_early(explorer: Explorer) -> Runs:
     target = plan.settings.verdict_pf or 1.0
     rarest = float(np.clip(explorer.probability, target / 100, target / 10))
     points = probes.beyond_planes(explorer.generator, None, study.learner, plan.probes, rarest)
-    runs = study.gate.run(points, "probes")
+    runs = study.run_probes(points, in_haste=False)
     explorer.design(plan.size + TUNING.spare_runs - int((runs.values > 0).sum()))
-    study.learn_from_probes(runs.take(runs.values > 0))
+    study.learn_from_probes(runs.take(runs.values > 0), far=False)
+    explorer.look("descend")
+    return runs.take(runs.values <= 0)
+
+
+def is_slow(explorer: Explorer) -> bool:
+    """Whether a descent that has had its trial is still far from its end, with the probes all to come."""
+    study, plan = explorer.study, explorer.plan
+    is_due = study.calls >= plan.first_design + max(TUNING.slow_calls, plan.size) and study.saw_failure
+    can_probe = 0 < 4 * plan.probes <= explorer.calls_left and study.has_far_probes
+    is_fresh = not (study.taken_over or explorer.probed or study.gate.composition.dynamics)
+    return is_due and can_probe and is_fresh and explorer.sees_failure and explorer.doubt > TUNING.fair_doubt
+
+
+def scout_midway(explorer: Explorer) -> Runs:
+    """Far runs show bends well, so the probes also teach. Returns those that failed, which wait likewise."""
+    study = explorer.study
+    points = probes.fresh_probes(explorer.generator, explorer.pool, study.learner, explorer.plan.probes)
+    runs = study.run_probes(points, in_haste=False)
+    study.learn_from_probes(runs.take(runs.values > 0), far=True)
     explorer.look("descend")
     return runs.take(runs.values <= 0)
 

@@ -180,11 +180,12 @@ class Study:
     def model_space(self) -> Space:
         return self.gate.composition.space
 
-    def learn_from_probes(self, runs: Runs) -> None:
-        """As design, though they may blur the surrogate. They still count as probes."""
-        self.learn(runs, typical=False)
+    def learn_from_probes(self, runs: Runs, far: bool) -> None:
+        """Ahead of their turn, as safe runs that count as probes. Unless `far`, even those that blur."""
+        self.learn(runs, typical=False, far=far)
+        self.vouching = np.concatenate([self.vouching, runs.points])
         self.taken_over += len(runs)
-        self.has_unsifted_probes = True
+        self.has_unsifted_probes = not far
 
     def take_as_probes(self, runs: Runs) -> None:
         if len(runs):
@@ -264,19 +265,17 @@ class Study:
         mean, deviation = self.learner.surrogate.predict(points)
         return (values <= 0) & (mean > SURE * deviation)
 
-    def probe(self, points: Array, in_haste: bool = True) -> Findings:
-        """Evaluate points that the surrogate didn't ask for."""
+    def run_probes(self, points: Array, in_haste: bool) -> Runs:
         try:
-            runs = (self._run_in_haste if in_haste else self.gate.run)(points, "probes")
+            return (self._run_in_haste if in_haste else self.gate.run)(points, "probes")
         except RunCrashed as crash:
             raise ModelError(f"{crash}\n{messages.crashed_probe(crash.point)}") from None
-        points, fails, observed, mistaken, deepest = (
-            runs.points,
-            runs.values <= 0,
-            self.observe(runs),
-            1.0,
-            0.0,
-        )
+
+    def probe(self, points: Array, in_haste: bool = True) -> Findings:
+        """Evaluate points that the surrogate didn't ask for."""
+        runs = self.run_probes(points, in_haste)
+        points, fails, observed = runs.points, runs.values <= 0, self.observe(runs)
+        mistaken, deepest = 1.0, 0.0
         if surrogate := self.learner.surrogate:
             mean, deviation = surrogate.predict(points)
             mistaken = float(((mean <= 0) != fails).mean())

@@ -32,6 +32,7 @@ class Tuning:
     candidates: int = 1200  # for probes, and planes for them to pass; the choice costs their square
     mirrors: int = 2  # the far side of a known mode is where a second one most often hides
     steeper: float = 2.0  # a hollow may be, than the steep parts of a surrogate, which rounds it off
+    slow_calls: int = 12  # of refinement; a descent that needs more gains from the probes as design
     teaching_from_size: int = 30  # from here on the first design is dear enough for probes to share it
     spare_runs: int = 14  # beyond one per input, so that a fit can tell a plane when it sees one
 
