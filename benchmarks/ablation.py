@@ -19,8 +19,8 @@ from benchmarks.pages import markdown_table, update_page
 LOCAL, SURROGATES = "localsus_cli.methods.local", "localsus_cli.surrogates"
 TUNING = f"{LOCAL}.tuning.TUNING"
 ALL_RULES = "all rules"
-NUMBERS, MOST_INPUTS = range(40, 90), 20  # more inputs would take hours
-SEEDS = {"generated": 1, "islands": 20, "band-5": 4, "hidden-10": 10, "levelling-off-40": 2}
+NUMBERS, MOST_INPUTS = range(40, 90), 15  # more inputs would take hours
+SEEDS = {"generated": 1, "islands": 20, "band-5": 4, "hidden-10": 10, "levelling-off-40": 1}
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,7 @@ RULES = {
         {f"{LOCAL}.sampler.Sampler._other_centres": lambda _, __, pool: pool.points[:0]}
     ),
     "levels alone in a thin band": Rule({f"{TUNING}.thin_step_size": 0.0}, ("band-5",)),
+    "probes that teach a slow descent": Rule({f"{TUNING}.slow_calls": 10**6}),
     "probes opposite known modes": Rule({f"{TUNING}.mirrors": 0}),
     "probes in hollows": Rule({f"{TUNING}.steeper": 0.0}, ("generated", "islands")),
     "probes again after a new mode": Rule({f"{TUNING}.probing_rounds": 1}),
