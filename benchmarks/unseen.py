@@ -24,7 +24,7 @@ from benchmarks.pages import cost, markdown_table, update_page
 from localsus_cli import analyse
 
 ROOT = Path(__file__).parent.parent
-TUNING_PROBLEMS = range(40)
+TUNING_PROBLEMS = range(39)
 HELD_OUT_PROBLEMS = range(2000, 2060)
 
 
@@ -47,38 +47,40 @@ def ledger_of(label: str) -> Ledger:
     return seeded.ledger_of(f"unseen/{label}")
 
 
-def figures(rows: list[Row], calls: float) -> list[str]:
-    ratios = seeded.column(rows, "ratio")
-    covered = f"{seeded.column(rows, 'covered').sum():.0f} of {len(rows)}"
-    return [cost(calls, seeded.error(rows)), f"{ratios.min():.2f} to {ratios.max():.2f}", covered]
-
-
-def tables(rows: list[Row], baseline: list[Row]) -> dict[str, str]:
-    """Generated problems count only where both versions have run them."""
-    header = ["Calls (error)", "Estimate / truth", "Covered"]
+def generated_table(rows: list[Row], baseline: list[Row]) -> str:
+    """Problems count only where both versions have run them."""
     old = {(row["problem"], row["seed"]): row for row in baseline}
     lines = []
     for name, numbers in (("tuning", TUNING_PROBLEMS), ("held out", HELD_OUT_PROBLEMS)):
         names = {f"{number:04}" for number in numbers}
-        if not (
-            own := [row for row in rows if row["problem"] in names and (row["problem"], row["seed"]) in old]
-        ):
+        own = [row for row in rows if row["problem"] in names and (row["problem"], row["seed"]) in old]
+        if not own:
             continue
         paired = [old[row["problem"], row["seed"]] for row in own]
         ratios = seeded.column(own, "calls") / seeded.column(paired, "calls")
-        for label, each, ratio in (
-            ("now", own, f"{np.median(ratios):.2f}, {ratios.max():.2f}"),
-            ("0.2.0", paired, ""),
-        ):
-            lines.append([f"{name}, {label}", *figures(each, np.median(seeded.column(each, "calls"))), ratio])
-    kinds = [
-        [f"`{name}`", *figures(own, seeded.column(own, "calls").mean())]
-        for name, own in seeded.by_problem(rows, HARD_KINDS).items()
-    ]
-    return {
-        "generated": markdown_table(["Problems, version", *header, "Call ratio: median, worst"], lines),
-        "hard-kinds": markdown_table(["Kind", *header], kinds),
-    }
+        compared = f"{np.median(ratios):.2f}, {ratios.max():.2f}, {(ratios > 1.2).sum()}"
+        for label, each, ratio in (("now", own, compared), ("0.2.0", paired, "")):
+            errors = np.abs(seeded.column(each, "ratio") - 1)
+            is_ok = np.array([row["status"] == "ok" for row in each])
+            medians = cost(np.median(seeded.column(each, "calls")), np.median(errors))
+            wrong = f"{(errors > 0.15).sum()} ({(is_ok & (errors > 0.15)).sum()})"
+            lines.append([f"{name}, {label}", medians, wrong, covered(each), ratio])
+    header = ["Problems, version", "Median calls (error)", "Over 15% out (with status `ok`)", "Covered"]
+    return markdown_table([*header, "Calls over 0.2.0's: median, worst, runs over 1.2"], lines)
+
+
+def kinds_table(rows: list[Row]) -> str:
+    lines = []
+    for name, own in seeded.by_problem(rows, HARD_KINDS).items():
+        ratios = seeded.column(own, "ratio")
+        lines.append(
+            [f"`{name}`", seeded.cost_of(own), f"{ratios.min():.2f} to {ratios.max():.2f}", covered(own)]
+        )
+    return markdown_table(["Kind", "Calls (error)", "Estimate / truth", "Covered"], lines)
+
+
+def covered(rows: list[Row]) -> str:
+    return f"{seeded.column(rows, 'covered').sum():.0f} of {len(rows)}"
 
 
 def run_in(checkout: Path, flags: list[str]) -> int:
@@ -104,7 +106,8 @@ def main() -> None:
     tasks = [{"problem": each, "seed": seed} for each in problems for seed in range(arguments.seeds or 1)]
     rows = ledger_of(arguments.label).fill(measure, tasks, arguments.workers)
     if arguments.label == "current":
-        update_page("benchmarks.md", tables(rows, ledger_of("release").rows()))
+        generated = generated_table(rows, ledger_of("release").rows())
+        update_page("benchmarks.md", {"generated": generated, "hard-kinds": kinds_table(rows)})
 
 
 if __name__ == "__main__":
