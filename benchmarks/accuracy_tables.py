@@ -40,7 +40,7 @@ def problem_table(problems: list[Problem], scores: Scores, peers: dict[str, str]
     usual = mode([own.runs for own in ours.values()] or [0])
     lines = [
         [
-            f"`{name}`" + f" ({own.runs} runs)" * (own.runs != usual),
+            f"`{name}`" + f" ({own.runs} run{'s' * (own.runs > 1)})" * (own.runs != usual),
             dimensions[name],
             own,
             f"{own.coverage:.0%}",
