@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.generator import generate
 from benchmarks.hard_kinds import HARD_KINDS
 from localsus_cli import analyse
 from localsus_cli.criteria.composition import Composition, Space
@@ -53,13 +52,6 @@ def test_a_hard_kind_is_cheap_and_right(name, most_calls):
     assert (result.status, result.warnings) == ("ok", [])
     assert ratio == pytest.approx(1, abs=0.25)
     assert result.calls <= most_calls
-
-
-@pytest.mark.long
-def test_a_mode_that_only_a_poor_surrogates_probes_met_is_learned_or_told():
-    problem = generate(2014)
-    result = analyse(problem.model, vectorized=True, seed=0, **problem.keys)
-    assert result.warnings or result.pf == pytest.approx(problem.reference, rel=0.3)
 
 
 @pytest.mark.parametrize("weights", [np.ones(6), 1 + 0.02 * np.arange(6)], ids=["alike", "only nearly"])

@@ -19,18 +19,10 @@ def scout(explorer: Explorer) -> None:
     for round_ in range(TUNING.probing_rounds if explorer.plan.probes else 0):
         points, unaware = _choose(explorer, is_first=round_ == 0), explorer.study.learner.surrogate
         explorer.probed = True
-        is_new_mode = len(points) > 0 and follow(explorer, _surprises(explorer, points), unaware)
+        is_new_mode = len(points) > 0 and follow(explorer, explorer.study.probe(points).surprises, unaware)
         if not (is_new_mode or _visit_hollows(explorer)):
             return
     explorer.caveats += [messages.LATE_MODE] * explorer.probed
-
-
-def _surprises(explorer: Explorer, points: Array) -> Array:
-    findings = explorer.study.probe(points)
-    # A poor surrogate is sure of nothing, so it takes in a new mode's failures without a walk to that mode.
-    if explorer.doubt > TUNING.poor_doubt and explorer.plan.size >= TUNING.vague_from_size:
-        explorer.has_vague_mode |= len(findings.failures) > len(findings.surprises)
-    return findings.surprises
 
 
 def _choose(explorer: Explorer, is_first: bool) -> Array:
