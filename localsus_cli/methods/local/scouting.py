@@ -16,13 +16,15 @@ from localsus_cli.surrogates.system_learner import SURE
 
 def scout(explorer: Explorer) -> None:
     """Probe, and again after each new mode."""
-    for round_ in range(TUNING.probing_rounds if explorer.plan.probes else 0):
+    if not explorer.plan.probes:
+        return
+    for round_ in range(TUNING.probing_rounds):
         points, unaware = _choose(explorer, is_first=round_ == 0), explorer.study.learner.surrogate
         explorer.probed = True
         is_new_mode = len(points) > 0 and follow(explorer, explorer.study.probe(points).surprises, unaware)
         if not (is_new_mode or _visit_hollows(explorer)):
             return
-    explorer.caveats += [messages.LATE_MODE] * explorer.probed
+    explorer.caveats.append(messages.LATE_MODE)
 
 
 def _choose(explorer: Explorer, is_first: bool) -> Array:
@@ -166,6 +168,7 @@ def _has_arrived(explorer: Explorer, failures: Array) -> bool:
     """Whether refinement can take over. It would seldom land in a branch that is still vague."""
     if not (own := explorer.study.learner.runs_of_branch(failures)):
         return True
-    if own >= explorer.plan.first_design:
-        explorer.look("probe")
-    return own >= explorer.plan.first_design and explorer.doubt <= TUNING.fair_doubt
+    if own < explorer.plan.first_design:
+        return False
+    explorer.look("probe")
+    return explorer.doubt <= TUNING.fair_doubt
