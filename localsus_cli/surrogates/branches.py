@@ -18,6 +18,7 @@ from localsus_cli.surrogates.process import Bounds, Surrogate
 REFIT_GROWTH = 1.25
 SURPRISED_REFIT_GROWTH = 1.08
 REACH = 2.0  # standard deviations, within which a branch that doesn't govern still adds doubt
+CREASE = 0.5  # a gap between unit gradients, about 30°; along a bend they turn by degrees
 ERRORS = stats.t(4)  # a branch's errors have heavier tails than it claims
 
 
@@ -35,6 +36,7 @@ class Branch:
     choice: KernelChoice
     surrogate: Surrogate = field(init=False)
     fitted_size: int = 0
+    size_at_trial: int = 0  # of a split at a crease
     surprised: bool = False  # since the last fit
     unwidened_errors: Array = field(default_factory=lambda: np.empty(0))
 
@@ -74,6 +76,20 @@ class Branch:
     def evidence(self) -> float:
         """For its own values as of the latest fit, and for lying beyond the others."""
         return self.choice.merit + self.surrogate.log_chance_of_bounds
+
+
+def beyond_crease(points: Array, slopes: Array, side: int) -> Mask:
+    """The fewer of the points, if their slopes point two ways as those of the least or greatest of two do."""
+    units = slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-300)
+    centred = units - units.mean(axis=0)
+    scores = centred @ np.linalg.svd(centred, full_matrices=False)[2][0]
+    ordered = np.sort(scores)
+    gaps = ordered[2:] - ordered[:-2]  # one run may lie on the crease itself
+    if gaps.max() <= CREASE:
+        return np.zeros(len(points), dtype=bool)
+    beyond = scores > ordered[gaps.argmax()] + gaps.max() / 2
+    turn, step = (each[beyond].mean(axis=0) - each[~beyond].mean(axis=0) for each in (slopes, points))
+    return (beyond if beyond.mean() <= 0.5 else ~beyond) & (side * turn @ step <= 0)
 
 
 def likeliest(

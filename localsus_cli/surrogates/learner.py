@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from localsus_cli.arrays import Array, Indices, Mask
 from localsus_cli.criteria.composition import PhysicalTrend
-from localsus_cli.surrogates.branches import Branch, Envelope, is_refit_due, likeliest
+from localsus_cli.surrogates.branches import Branch, Envelope, beyond_crease, is_refit_due, likeliest
 from localsus_cli.surrogates.choice import FIT_POINTS, KernelChoice
 from localsus_cli.surrogates.hyperparameters import Hyperparameters
 from localsus_cli.surrogates.process import Surrogate
@@ -189,11 +189,13 @@ class Learner:
             self._suspicion = suspicion if suspicion.rounds_left else None
             if may_split:  # misses near the boundary are mostly those of a young surrogate
                 self._split(suspicion, training)
-        if self._condition(training) and len(self._branches) > 1:
+        if (is_refitted := self._condition(training)) and len(self._branches) > 1:
             for _ in range(3):
                 if not self._reassign(training):
                     break
             self._undo_split(training)
+        for index in range(1, len(self._branches) if is_refitted else 0):
+            self._split_at_crease(index, training)
         surrogates = [branch.surrogate for branch in self._branches]
         self.surrogate = Envelope(surrogates, self._side, self.is_g) if surrogates[1:] else surrogates[0]
 
@@ -235,13 +237,38 @@ class Learner:
         new = Branch(KernelChoice(kept.choice.physical))
         for branch, rows in ((whole, own), (kept, own & ~apart), (new, apart)):
             branch.update(self.points, values, rows, side, refit=True)
+        self._replace(suspicion.index, kept, new, apart, side)
+
+    def _split_at_crease(self, index: int, values: Array) -> None:
+        """Modes that turned up together share a branch, which is then wrongly sure of the lesser one."""
+        whole, own = self._branches[index], self._owners == index
+        size, apart = int(own.sum()), own.copy()
+        if len(self._branches) == MOST_BRANCHES or not 2 * self.points.shape[1] < size <= FIT_POINTS:
+            return
+        if not is_refit_due(size, whole.size_at_trial, surprised=False):
+            return
+        whole.size_at_trial = size
+        apart[own] = beyond_crease(self.points[own], whole.surrogate.gradient(self.points[own]), self._side)
+        parts = own & ~apart, apart
+        if not all(_can_be_fitted(values[rows]) for rows in parts) or (values != self.values)[apart].any():
+            return
+        kept, new = (Branch(KernelChoice(whole.choice.physical)) for _ in parts)
+        for branch, rows in zip((kept, new), parts, strict=True):
+            branch.update(self.points, values, rows, self._side, refit=True)
+        if self._replace(index, kept, new, apart, self._side):
+            self._reassign(values)
+
+    def _replace(self, index: int, kept: Branch, new: Branch, apart: Mask, side: int) -> bool:
+        """A branch by two, if they explain all runs better. Tells whether they do."""
         # From so few runs, the new branch can't yet be judged on the places where it is hidden.
         evidence = new.evidence if self._was_misled else new.choice.merit
-        if kept.evidence + evidence > whole.evidence + SPLIT_EVIDENCE:
-            self._branches[suspicion.index] = kept
-            self._owners[apart] = len(self._branches)
-            self._branches.append(new)
-            self._side, self._suspicion, self._size_at_split = side, None, len(values)
+        if kept.evidence + evidence <= self._branches[index].evidence + SPLIT_EVIDENCE:
+            return False
+        self._branches[index] = kept
+        self._owners[apart] = len(self._branches)
+        self._branches.append(new)
+        self._side, self._suspicion, self._size_at_split = side, None, len(apart)
+        return True
 
     def _undo_split(self, values: Array) -> None:
         """A jump passes for a steep branch at first, but its values never rise to those round it."""

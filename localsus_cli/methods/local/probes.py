@@ -69,7 +69,12 @@ def beyond_planes(
     directions = np.concatenate([*unit_axes(size), random_directions(generator, TUNING.candidates, size)])
     directions = directions[is_open(generator, reach * directions, pool, learner)]
     passes = outer[:, sources] @ directions.T >= reach
-    chosen = outer[most_passing(passes, (known @ directions.T).max(axis=0, initial=0) >= reach, count)]
+    passed = (known @ directions.T).max(axis=0, initial=0) >= reach
+    rows = most_passing(passes, passed, count)
+    if size >= TUNING.far_probes_from_dimension:  # a convex mode lets most by, so each plane is passed twice
+        passed, passes[rows] = passes[rows].sum(axis=0) + passed > 1, False
+        rows += most_passing(passes, passed, count - len(rows))
+    chosen = outer[rows]
     inner = candidates(in_ball(generator, many, size, reach * math.sqrt(0.6 + size / 3)))
     known = np.concatenate([known, chosen[:, sources]])
     return np.concatenate([chosen, inner[farthest_first(inner[:, sources], known, count - len(chosen))]])

@@ -61,11 +61,10 @@ def explore(explorer: Explorer) -> None:
     if is_slow(explorer):
         withheld = scout_midway(explorer)
         explorer.descend()
+    unaware = study.learner.surrogate if len(withheld) else None
     study.take_as_probes(withheld)
-    if len(surprises := study.unfollowed) or len(withheld):
-        study.unfollowed = surprises[:0]
-        follow(explorer, surprises)
-    scout(explorer)
+    leads, study.unfollowed = study.unfollowed, study.unfollowed[:0]
+    scout(explorer, is_new_mode=len(leads) + len(withheld) > 0 and follow(explorer, leads, unaware))
     follow_late(explorer)
 
 

@@ -14,6 +14,7 @@ from localsus_cli.methods.local import messages
 from localsus_cli.methods.local.tuning import TUNING
 from localsus_cli.surrogates.directions.subspace import Fitted, Subspace, Symmetry, gradient_view
 from localsus_cli.surrogates.dynamics.trainer import StepTrainer
+from localsus_cli.surrogates.learner import MISFIT
 from localsus_cli.surrogates.predictor import Predictor, Trainer
 from localsus_cli.surrogates.system_learner import SURE, SystemLearner
 
@@ -59,8 +60,13 @@ def most_mistaken(runs: Observations, learner: Trainer[Predictor]) -> Observatio
 class Findings:
     failures: Array
     surprises: Array  # those of the failures that the surrogate was sure were safe
+    near_misses: Array  # safe, but by far less than foreseen
     mistaken_share: float  # of the points, on the wrong side of its g = 0
     deepest_miss: float  # how far g fell short of a prediction, in its standard deviations
+
+    @property
+    def leads(self) -> Array:
+        return np.concatenate([self.surprises, self.near_misses])
 
 
 class Study:
@@ -189,6 +195,7 @@ class Study:
 
     def take_as_probes(self, runs: Runs) -> None:
         if len(runs):
+            self.unfollowed = np.concatenate([self.unfollowed, runs.points[self.near_misses(runs)]])
             self._take_as_probes(self._keep(runs))
 
     def learn(self, runs: Runs, typical: bool, far: bool = False) -> None:
@@ -265,6 +272,14 @@ class Study:
         mean, deviation = self.learner.surrogate.predict(points)
         return (values <= 0) & (mean > SURE * deviation)
 
+    def near_misses(self, runs: Runs, misfit: float = MISFIT) -> Mask:
+        """Safe runs that another mode seems to govern. A convex one lets most far probes pass it by."""
+        observed, surrogate = self.observe(runs), self.learner.surrogate
+        if surrogate is None or not self.has_far_probes:
+            return np.zeros(len(runs), dtype=bool)
+        (mean, deviation), truth = surrogate.predict(runs.points), surrogate.truth(observed)
+        return (runs.values > 0) & (truth < mean / 2) & (mean - truth > misfit * deviation)
+
     def run_probes(self, points: Array, in_haste: bool) -> Runs:
         try:
             return (self._run_in_haste if in_haste else self.gate.run)(points, "probes")
@@ -280,6 +295,7 @@ class Study:
             mean, deviation = surrogate.predict(points)
             mistaken = float(((mean <= 0) != fails).mean())
             deepest = float(((mean - surrogate.truth(observed)) / deviation).max())
-        findings = Findings(points[fails], points[self.surprises(points, runs.values)], mistaken, deepest)
+        surprises, near_misses = points[self.surprises(points, runs.values)], points[self.near_misses(runs)]
+        findings = Findings(points[fails], surprises, near_misses, mistaken, deepest)
         self.learn(runs, typical=False, far=self.has_far_probes)
         return findings
