@@ -37,18 +37,28 @@ def by_importance(g: Callable[[Array], Array], dimension: int, samples: int = 10
     return float(np.mean([(g(centre + each) <= 0) * np.exp(-(each + centre / 2) @ centre) for each in steps]))
 
 
-def hidden_mode(seed: int, dimension: int = 50, curvature: float = 0.0) -> Case:
+def hidden_mode(seed: int, dimension: int = 50, curvature: float = 0.0, steepness: float = 30.0) -> Case:
     """About half of P_F lies in a mode so steep that it shows only just before it fails."""
     directions = rotation(seed, dimension, 3)
 
     def model(x: Array) -> Array:
         known, hidden, across = (x @ directions).T
-        return np.minimum(3.3 - known, 30 * (3.3 + curvature * (across**2 - 1) - hidden))
+        return np.minimum(3.3 - known, steepness * (3.3 + curvature * (across**2 - 1) - hidden))
 
     return Case(
         model,
         {"inputs": normals(dimension)},
         1 - tail(-3.3) * (WEIGHTS @ tail(-3.3 - curvature * (NODES**2 - 1))),
+    )
+
+
+def two_hidden_modes(seed: int, dimension: int = 8) -> Case:
+    """Two steep modes beside a known one, each with a third of P_F. The same probes tend to meet both."""
+    directions, steepness = rotation(seed, dimension, 3), np.array([1, 6, 12])
+    return Case(
+        lambda x: (steepness * (3.5 - x @ directions)).min(axis=1),
+        {"inputs": normals(dimension)},
+        1 - tail(-3.5) ** 3,
     )
 
 
@@ -210,6 +220,8 @@ HARD_KINDS: dict[str, Callable[[int], Case]] = {
     "hidden-50": hidden_mode,
     "hidden-curved-50": partial(hidden_mode, curvature=0.1),
     "hidden-10": partial(hidden_mode, dimension=10),
+    "hidden-convex-8": partial(hidden_mode, dimension=8, curvature=0.3, steepness=3.0),
+    "two-hidden-8": two_hidden_modes,
     **{f"cliff-{dimension}": partial(cliff, dimension=dimension) for dimension in (3, 12, 30)},
     "islands": island,
     "levelling-off-40": levelling_off,

@@ -7,7 +7,7 @@ from localsus_cli.methods.contract import MethodSettings
 from localsus_cli.methods.local.plan import Plan
 from localsus_cli.methods.local.sampler import Sampler
 from localsus_cli.methods.local.study import Study
-from localsus_cli.surrogates.branches import Envelope
+from localsus_cli.surrogates.branches import Envelope, beyond_crease
 from localsus_cli.surrogates.learner import Learner
 from localsus_cli.surrogates.process import SLACK, Bounds, Surrogate, stand_ins_for
 
@@ -89,3 +89,24 @@ def test_a_bound_moves_a_normal_to_its_truncated_mean_and_is_then_sure(bound):
 def test_bounds_that_follow_from_another_add_nothing():
     rows, *_ = stand_ins_for(np.zeros(3), np.ones((3, 3)), np.array([-1.0, 0.5, 0.0]))
     assert rows.tolist() == [1]
+
+
+def fan(angles):
+    """Points of the unit circle, and the slopes of a g that falls outwards there."""
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    return points, -points
+
+
+def test_a_crease_parts_slopes_that_point_two_ways():
+    points, slopes = fan(np.append(np.linspace(0, 0.2, 7), np.linspace(1.4, 1.6, 4)))
+    assert beyond_crease(points, slopes, side=1).tolist() == [False] * 7 + [True] * 4
+    assert beyond_crease(points, -slopes, side=-1).tolist() == [False] * 7 + [True] * 4
+
+
+def test_the_least_of_branches_has_no_crease_that_is_a_valley():
+    points, slopes = fan(np.append(np.linspace(0, 0.2, 7), np.linspace(1.4, 1.6, 4)))
+    assert not beyond_crease(points, -slopes, side=1).any()
+
+
+def test_slopes_that_turn_by_degrees_show_no_crease():
+    assert not beyond_crease(*fan(np.linspace(0, 1.6, 11)), side=1).any()
