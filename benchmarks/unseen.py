@@ -25,7 +25,7 @@ from localsus_cli import analyse
 
 ROOT = Path(__file__).parent.parent
 TUNING_PROBLEMS = range(39)
-HELD_OUT_PROBLEMS = range(2000, 2060)
+HELD_OUT_PROBLEMS = range(3000, 3060)
 
 
 def case_of(problem: str, seed: int) -> Case:
