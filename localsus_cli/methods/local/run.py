@@ -63,8 +63,10 @@ def explore(explorer: Explorer) -> None:
         explorer.descend()
     unaware = study.learner.surrogate if len(withheld) else None
     study.take_as_probes(withheld)
-    leads, study.unfollowed = study.unfollowed, study.unfollowed[:0]
-    scout(explorer, is_new_mode=len(leads) + len(withheld) > 0 and follow(explorer, leads, unaware))
+    if len(leads := study.unfollowed) or len(withheld):
+        study.unfollowed = leads[:0]
+        follow(explorer, leads, unaware)
+    scout(explorer)
     follow_late(explorer)
 
 

@@ -14,12 +14,12 @@ from localsus_cli.surrogates.predictor import Predictor
 from localsus_cli.surrogates.system_learner import SURE
 
 
-def scout(explorer: Explorer, is_new_mode: bool = False) -> None:
+def scout(explorer: Explorer) -> None:
     """Probe, and again after each new mode."""
     if not explorer.plan.probes:
         return
     for round_ in range(TUNING.probing_rounds):
-        points, unaware = _choose(explorer, round_ == 0, is_new_mode), explorer.study.learner.surrogate
+        points, unaware = _choose(explorer, is_first=round_ == 0), explorer.study.learner.surrogate
         explorer.probed = True
         is_new_mode = len(points) > 0 and follow(explorer, explorer.study.probe(points).leads, unaware)
         if not (is_new_mode or _visit_hollows(explorer)):
@@ -27,15 +27,13 @@ def scout(explorer: Explorer, is_new_mode: bool = False) -> None:
     explorer.caveats.append(messages.LATE_MODE)
 
 
-def _choose(explorer: Explorer, is_first: bool, is_new_mode: bool) -> Array:
+def _choose(explorer: Explorer, is_first: bool) -> Array:
     study, plan, generator = explorer.study, explorer.plan, explorer.generator
     points = study.learner.probes(generator, plan.probes, probes.reach_for(explorer.probability))
     if points is None and is_first and not study.taken_over:
         points = probes.fresh_probes(generator, explorer.pool, study.learner, plan.probes)
     elif points is None:
         credit = study.most_credit if is_first else 1.0
-        if is_new_mode and study.has_far_probes:  # a model that hid one mode is the likelier to hide another
-            credit = min(credit, 0.5)
         points = probes.owed_probes(generator, explorer.pool, study, plan.probes, credit)
     if (affordable := explorer.calls_left // 2) < min(len(points), plan.fewest_probes):
         explorer.caveats.append(messages.UNPROBED)
@@ -119,7 +117,7 @@ def follow_late(explorer: Explorer) -> None:
     while len(surprises := explorer.study.late_surprises):
         explorer.study.late_surprises = surprises[:0]
         if follow(explorer, surprises):
-            scout(explorer, is_new_mode=True)
+            scout(explorer)
 
 
 def trace(explorer: Explorer, failures: Array, unaware: Predictor | None = None) -> tuple[Array, bool]:
