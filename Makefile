@@ -36,7 +36,7 @@ benchmark: .venv/test.stamp
 	$(BIN)/python -m benchmarks.accuracy $(BENCHMARK_FLAGS)
 
 benchmark-studies: .venv/test.stamp
-	for script in by_output follow_ups planted special_cases life dynamics design; do \
+	for script in unseen ablation by_output follow_ups planted special_cases life dynamics design; do \
 		$(BIN)/python -m benchmarks.$$script $(BENCHMARK_FLAGS) || exit; done
 
 paper: .venv/run.stamp

@@ -21,6 +21,7 @@ TUNING = f"{LOCAL}.tuning.TUNING"
 ALL_RULES = "all rules"
 NUMBERS, MOST_INPUTS = range(40, 90), 15  # more inputs would take hours
 SEEDS = {"generated": 1, "islands": 20, "band-5": 4, "hidden-10": 10, "levelling-off-40": 1}
+SEEDS |= {"hidden-convex-8": 16, "two-hidden-8": 16}
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,15 @@ RULES = {
     "probes that teach a slow descent": Rule({f"{TUNING}.slow_calls": 10**6}),
     "probes opposite known modes": Rule({f"{TUNING}.mirrors": 0}),
     "probes in hollows": Rule({f"{TUNING}.steeper": 0.0}, ("generated", "islands")),
-    "probes again after a new mode": Rule({f"{TUNING}.probing_rounds": 1}),
+    "probes again after a new mode": Rule({f"{TUNING}.probing_rounds": 1}, ("generated", "two-hidden-8")),
     "a walk from each surprise": Rule(
         {f"{LOCAL}.scouting.trace": lambda _, failures, __: (failures, True)}, ("generated", "hidden-10")
     ),
+    "a walk from each near miss": Rule(
+        {f"{LOCAL}.study.Study.near_misses": lambda _, runs, **__: np.zeros(len(runs), dtype=bool)},
+        ("generated", "hidden-convex-8"),
+    ),
+    "a split of a branch at a crease": Rule({f"{SURROGATES}.branches.CREASE": 2.0}, ("two-hidden-8",)),
     "a branch for a hidden mode": Rule(
         {f"{SURROGATES}.learner.MOST_BRANCHES": 1}, ("generated", "hidden-10")
     ),

@@ -194,7 +194,7 @@ class Learner:
                 if not self._reassign(training):
                     break
             self._undo_split(training)
-        for index in range(1, len(self._branches) if is_refitted else 0):
+        for index in range(1, len(self._branches) if is_refitted else 0):  # the first gains nothing by it
             self._split_at_crease(index, training)
         surrogates = [branch.surrogate for branch in self._branches]
         self.surrogate = Envelope(surrogates, self._side, self.is_g) if surrogates[1:] else surrogates[0]

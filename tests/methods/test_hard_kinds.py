@@ -54,6 +54,17 @@ def test_a_hard_kind_is_cheap_and_right(name, most_calls):
     assert result.calls <= most_calls
 
 
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [("hidden-convex-8", 2), ("two-hidden-8", 8)],
+    ids=["no probe fails in it", "it turns up with another"],
+)
+def test_a_hidden_mode_is_not_passed_over(name, seed):
+    result, ratio = run(name, seed)
+    assert (result.status, result.warnings) == ("ok", [])
+    assert abs(ratio - 1) <= 3 * result.cov <= 0.3
+
+
 @pytest.mark.parametrize("weights", [np.ones(6), 1 + 0.02 * np.arange(6)], ids=["alike", "only nearly"])
 def test_inputs_are_sorted_only_if_their_order_does_not_matter(weights):
     gate = FormulaGate(
