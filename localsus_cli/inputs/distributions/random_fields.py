@@ -11,6 +11,7 @@ MAX_POINTS = 4000
 # Whatever g reads, a point or a difference of neighbours, can't notice this share of a point's variance.
 NEGLIGIBLE_VARIANCE = 1e-9
 _BLOCK_ROWS = 96
+_BLOCK_COLUMNS = 16  # with AVX-512, threads add the columns beyond a multiple of this by the row's place
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,9 @@ class Expansion:
         self.spreads = np.sqrt(variances[: self.terms])
         # Each point gets its full variance back, so that its own distribution is exact.
         self._stds = np.sqrt(held[:, self.terms - 1])
-        self._basis = np.ascontiguousarray((shapes[:, : self.terms] * self.spreads / self._stds[:, None]).T)
+        basis = (shapes[:, : self.terms] * self.spreads / self._stds[:, None]).T
+        self._padded = np.ascontiguousarray(np.pad(basis, ((0, 0), (0, -len(shapes) % _BLOCK_COLUMNS))))
+        self._basis = self._padded[:, : len(shapes)]
 
     def at_points(self, coefficients: Array) -> Array:
         """Products of one shape add in one order, so a row's bits don't depend on its batch."""
@@ -67,7 +70,7 @@ class Expansion:
         for start in range(0, len(values), _BLOCK_ROWS):
             rows = coefficients[start : start + _BLOCK_ROWS]
             block[: len(rows)] = rows
-            values[start : start + _BLOCK_ROWS] = (block @ self._basis)[: len(rows)]
+            values[start : start + _BLOCK_ROWS] = (block @ self._padded)[: len(rows), : len(self._stds)]
         return values
 
     def coefficients(self, values: Array) -> Array:
