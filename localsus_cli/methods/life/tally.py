@@ -67,6 +67,7 @@ class Tally:
         # With nothing renewed a hazard is a difference. One deviation of error moves its end by this.
         self.edges: Array | float = 0.0
         self.bounds: Array = np.empty(0)  # on each hazard, from the lives that came nearest to failure
+        self._bounding: list[tuple[Array, Array]] = []  # the margins and weights of two batches of lives
         self.failures: list[WeightedSamples] = []  # the instants of first failures
         self.standing: list[WeightedSamples] = []  # the structures, in the first period to come
         self.criteria: list[tuple[Array, Array, Array, Array]] = []  # weights, system, criteria, their gains
@@ -137,8 +138,10 @@ class Tally:
             + (agrees * fates.weights) @ fates.chances_at(np.where(fates.sureness > 0, np.inf, -np.inf))[1]
         )
         if self.batches < 2 or not self.bounds.any():
-            near = lowest(fates.mean[:, fates.ahead], weights * standing, NEAR_MISSES)[0].sum(axis=0)
-            self.bounds = np.minimum(2 * _divided(near, (weights * standing).sum(axis=0), 1.0), 1.0)
+            self._bounding = [*self._bounding[-1:], (fates.mean[:, fates.ahead], weights * standing)]
+            margins, masses = map(np.concatenate, zip(*self._bounding, strict=True))
+            near = lowest(margins, masses, NEAR_MISSES)[0].sum(axis=0)
+            self.bounds = np.minimum(2 * _divided(near, masses.sum(axis=0), 1.0), 1.0)
         self.count, self.batches = self.count + len(failing), self.batches + 1
 
     def describe(self, fates: Fates, reader: Reader, system: System, generator: np.random.Generator) -> None:
