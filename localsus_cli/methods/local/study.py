@@ -275,7 +275,7 @@ class Study:
     def near_misses(self, runs: Runs, misfit: float = MISFIT) -> Mask:
         """Safe runs that another mode seems to govern. A convex one lets most far probes pass it by."""
         observed, surrogate = self.observe(runs), self.learner.surrogate
-        if surrogate is None or not self.has_far_probes:
+        if surrogate is None or not self.has_far_probes or isinstance(self.learner, StepTrainer):
             return np.zeros(len(runs), dtype=bool)
         (mean, deviation), truth = surrogate.predict(runs.points), surrogate.truth(observed)
         return (runs.values > 0) & (truth < mean / 2) & (mean - truth > misfit * deviation)
