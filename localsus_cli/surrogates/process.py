@@ -218,7 +218,9 @@ def stand_ins_for(mean: Array, covariance: Array, bounds: Array) -> tuple[Indice
         noises.append(variances[row] * kept / (1 - kept))
         log_chance += special.log_ndtr(score)
         total = math.sqrt(variances[row] + noises[-1])
-        column = (covariance[row] - factor[:, row] @ factor) / total
+        # Rounding can leave correlations beyond one, which would grow with each bound.
+        deviations = np.sqrt(variances)
+        column = ((covariance[row] - factor[:, row] @ factor) / total).clip(-deviations, deviations)
         mean += column * (values[-1] - mean[row]) / total
         variances, factor = variances - column**2, np.vstack([factor, column])
     return np.array(rows, dtype=np.intp), np.array(values), np.array(noises), log_chance

@@ -1,5 +1,7 @@
 """What `local` promises beyond a right answer: few calls, found modes, and honesty when it can't deliver."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -102,6 +104,20 @@ def test_a_small_island_of_failure_is_found(seed):
         return np.minimum(4 - u[:, 0], 2 * np.hypot(u[:, 0] + 2, u[:, 1] - 2) - 0.8)
 
     assert_near(estimate("local", g, 2, seed)[0], tail(4) + stats.ncx2.cdf(0.4**2, 2, 8))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_failure_beyond_a_dip_that_traps_the_levels_is_sampled(seed):
+    def g(u):
+        return np.minimum(1 + (u**2).sum(axis=1), 100 * (4.5 - u[:, 0]))
+
+    # In the dip, the chance of failure is so small that its variance underflows.
+    generator, points = np.random.default_rng(seed), np.array([[5.0, 0.0]])
+    surrogate = SimpleNamespace(
+        mean=g, guide=g, predict=lambda u: (g(u), np.full(len(u), 0.035)), failing_points=points, survival=1.0
+    )
+    pool = Sampler(generator, Plan(MethodSettings(), 2, np.inf)).quick(surrogate)
+    assert pool.probability == pytest.approx(tail(4.5), rel=0.25)  # five times its usual CoV
 
 
 def test_crashes_are_weighed():

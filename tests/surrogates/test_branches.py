@@ -91,6 +91,14 @@ def test_bounds_that_follow_from_another_add_nothing():
     assert rows.tolist() == [1]
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_covariance_that_is_all_rounding_gives_finite_stand_ins():
+    noise = 1e-12 * np.random.default_rng(0).standard_normal((40, 40))
+    _, values, noises, _ = stand_ins_for(np.zeros(40), noise + noise.T, np.full(40, 1e-6))
+    assert np.abs(values).max() < 1e-3
+    assert np.isfinite(noises).all()
+
+
 def fan(angles):
     """Points of the unit circle, and the slopes of a g that falls outwards there."""
     points = np.column_stack([np.cos(angles), np.sin(angles)])

@@ -36,7 +36,8 @@ class Sampler:
         # A first mixture weighs the centres, and the second is centred on what counts.
         rough = self._from_mixture(surrogate, centres, TUNING.samples // 2)
         mixed = self._from_mixture(surrogate, self._centres(rough), TUNING.samples)
-        if self.levels[-1].chains.step_size < TUNING.thin_step_size and mixed.cov > pool.cov / 3:
+        last = self.levels[-1]  # its steps are short in a dip that stays safe, too
+        if last.threshold <= 0 and last.chains.step_size < TUNING.thin_step_size and mixed.cov > pool.cov / 3:
             self._basis = None
         return pool if self._basis is None else mixed
 
