@@ -149,7 +149,7 @@ class JobQueue:
         self._keys = Path(self._option("shared_temp_directory") or folder).expanduser().absolute()
         self._jobs: list[_Job] = []
         self._attempts = self._refusals = self._fruitless_losses = 0
-        self._accepted_any = False
+        self._accepted_any = self._has_fresh_result = False  # the latter since the latest submission
         self._listed_at = self._submitted_at = self._submit_after = time.monotonic()
         self.complaint: str | None = None  # why a job that is wanted is not in the queue
         if not shutil.which(program := self._job_class.submit_command):
@@ -198,7 +198,7 @@ class JobQueue:
         return arguments
 
     def note_result(self) -> None:
-        self._fruitless_losses = 0
+        self._fruitless_losses, self._has_fresh_result = 0, True
 
     def tend(self, worker_names: list[str]) -> None:
         """Submit one job that is wanted, and look after the others. Raises when waiting is hopeless."""
@@ -234,7 +234,7 @@ class JobQueue:
             return
         self._wanted -= 1
         self._accepted_any, self._refusals, self.complaint = True, 0, None
-        self._submitted_at = time.monotonic()
+        self._submitted_at, self._has_fresh_result = time.monotonic(), False
 
     def _back_off(self, refusal: Refused) -> None:
         """A queue that is busy, or that limits a user's jobs, must not cost the runs under way."""
@@ -270,7 +270,9 @@ class JobQueue:
             # Without either sign of it, this site's listing may not show our jobs.
             if not can_run.get(job.number) and (job.listed or self._log_files(job)):
                 self._cancel([job])
-        if not self._jobs:
+        if not self._jobs and self._has_fresh_result:  # its worker came and went between two looks
+            self._wanted += 1
+        elif not self._jobs:
             raise ModelError(
                 f"Job {job.number}, the last of ours, ended before its worker connected. "
                 f"It was cancelled, or could not start Python, reach this host or see the shared folder "
@@ -279,7 +281,8 @@ class JobQueue:
 
     def _log_files(self, job: _Job) -> list[Path]:
         number = re.compile(rf"(?<![0-9]){job.number}(?![0-9])")
-        return sorted(path for path in self._logs.glob("*") if number.search(path.name))
+        # The hidden files are the TLS keys, whose random names may hold the number too.
+        return sorted(path for path in self._logs.glob("[!.]*") if number.search(path.name))
 
     def _log(self, job: _Job) -> str:
         ends = ((path, last_lines(path)) for path in self._log_files(job))

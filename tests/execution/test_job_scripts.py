@@ -155,6 +155,36 @@ def test_a_job_that_never_starts_is_noticed_and_cancelled(tmp_path, stand_in, ki
     assert (tmp_path / "cancelled").read_text() == "4711\n"
 
 
+def never_starting(stand_in, more=":"):
+    stand_in(
+        "sbatch", f"echo 'python: not found' > out/cluster/4711.err; {more}; echo 'Submitted batch job 4711'"
+    )
+    stand_in("squeue", "true")
+    stand_in("scancel", 'echo "$@" >> cancelled')
+
+
+def test_a_key_is_not_shown_as_a_log(tmp_path, stand_in):
+    never_starting(stand_in, "echo 'PRIVATE KEY' > out/cluster/.dask-jobqueue.worker.key.4711abc")
+    with pytest.raises(ModelError, match="python: not found") as raised:
+        Case(tmp_path, cluster={"slurm": OPTIONS}).run()
+    assert "PRIVATE KEY" not in str(raised.value)
+
+
+def test_a_job_that_gave_a_result_unseen_is_replaced(tmp_path, stand_in, monkeypatch):
+    never_starting(stand_in)
+    submit = job_queue.JobQueue._submit
+
+    def submit_and_hear(queue):
+        submit(queue)
+        if not (tmp_path / "cancelled").exists():
+            queue.note_result()
+
+    monkeypatch.setattr(job_queue.JobQueue, "_submit", submit_and_hear)
+    with pytest.raises(ModelError, match="before its worker connected"):
+        Case(tmp_path, cluster={"slurm": OPTIONS}).run()
+    assert (tmp_path / "cancelled").read_text() == "4711\n" * 2
+
+
 def test_a_queue_that_stays_busy_stops_the_analysis_so_that_it_resumes(tmp_path, stand_in, monkeypatch):
     monkeypatch.setattr(job_queue, "_PAUSES_AFTER_REFUSALS", (0.0,) * 4)
     stand_in("sbatch", "echo 'Socket timed out on send/recv operation' >&2; exit 1")
