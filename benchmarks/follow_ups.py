@@ -118,7 +118,7 @@ def tables(rows: list[Row]) -> dict[str, str]:
         ]
         for case, label in CASES.items()
     ]
-    names = [f"`{name}` ({len(own)} runs)" for name, own in problems.items()]
+    names = [f"`{name}` ({len(own)} run{'s' * (len(own) > 1)})" for name, own in problems.items()]
     return {"follow-ups": markdown_table(["Question", *names, "Coverage"], lines)}
 
 
