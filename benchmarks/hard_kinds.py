@@ -52,12 +52,12 @@ def hidden_mode(seed: int, dimension: int = 50, curvature: float = 0.0, steepnes
     )
 
 
-def two_hidden_modes(seed: int, dimension: int = 8) -> Case:
+def two_hidden_modes(seed: int) -> Case:
     """Two steep modes beside a known one, each with a third of P_F. The same probes tend to meet both."""
-    directions, steepness = rotation(seed, dimension, 3), np.array([1, 6, 12])
+    directions, steepness = rotation(seed, 8, 3), np.array([1, 6, 12])
     return Case(
         lambda x: (steepness * (3.5 - x @ directions)).min(axis=1),
-        {"inputs": normals(dimension)},
+        {"inputs": normals(8)},
         1 - tail(-3.5) ** 3,
     )
 

@@ -189,13 +189,13 @@ class Learner:
             self._suspicion = suspicion if suspicion.rounds_left else None
             if may_split:  # misses near the boundary are mostly those of a young surrogate
                 self._split(suspicion, training)
-        if (is_refitted := self._condition(training)) and len(self._branches) > 1:
+        if self._condition(training) and len(self._branches) > 1:
             for _ in range(3):
                 if not self._reassign(training):
                     break
             self._undo_split(training)
-        for index in range(1, len(self._branches) if is_refitted else 0):  # the first gains nothing by it
-            self._split_at_crease(index, training)
+            for index in range(1, len(self._branches)):  # the first gains nothing by it
+                self._split_at_crease(index, training)
         surrogates = [branch.surrogate for branch in self._branches]
         self.surrogate = Envelope(surrogates, self._side, self.is_g) if surrogates[1:] else surrogates[0]
 
